@@ -1,0 +1,1 @@
+"""Typed, validated inputs, their readers and the bundled studies."""

@@ -1,0 +1,122 @@
+"""A network, as arrays. It holds equipment in service only, and refers to buses by position."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Buses:
+    """`kind` is MATPOWER's bus type. Shunts draw `shunt_mw` and give `shunt_mvar` at 1 p.u."""
+
+    number: Ints
+    kind: Ints
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats
+    shunt_mvar: Floats
+    area: Ints
+    vm_pu: Floats
+    va_deg: Floats
+    base_kv: Floats
+    vm_max_pu: Floats
+    vm_min_pu: Floats
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+
+@dataclass(frozen=True)
+class Branches:
+    """`row` counts from 1 in the file. A missing limit is infinite, and a line's `tap` is 1."""
+
+    row: Ints
+    from_bus: Ints
+    to_bus: Ints
+    resistance_pu: Floats
+    reactance_pu: Floats
+    charging_pu: Floats
+    rating_mva: Floats
+    emergency_rating_mva: Floats
+    tap: Floats
+    shift_deg: Floats
+    angle_min_deg: Floats
+    angle_max_deg: Floats
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    """Cost per hour: a `polynomial` in MW from the constant upward, or (MW, cost) `points`."""
+
+    polynomial: tuple[float, ...] = ()
+    points: tuple[tuple[float, float], ...] = ()
+    startup: float = 0.0
+    shutdown: float = 0.0
+
+
+@dataclass(frozen=True)
+class Generators:
+    """`costs` and `reactive_costs` are empty where the file has none."""
+
+    row: Ints
+    bus: Ints
+    p_mw: Floats
+    q_mvar: Floats
+    p_min_mw: Floats
+    p_max_mw: Floats
+    q_min_mvar: Floats
+    q_max_mvar: Floats
+    vm_setpoint_pu: Floats
+    ramp_30_mw: Floats
+    costs: tuple[CostCurve, ...] = ()
+    reactive_costs: tuple[CostCurve, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True)
+class DcLine:
+    """It takes p at `from_bus` and delivers `p - loss_mw - loss_fraction * p` at `to_bus`."""
+
+    row: int
+    from_bus: int
+    to_bus: int
+    p_min_mw: float
+    p_max_mw: float
+    q_from_mvar: tuple[float, float]
+    q_to_mvar: tuple[float, float]
+    loss_mw: float
+    loss_fraction: float
+
+
+@dataclass(frozen=True)
+class Network:
+    """`references` holds one reference bus for each island."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    references: Ints
+    dc_lines: tuple[DcLine, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def branch_name(self, branch: int) -> str:
+        """Such as `14-16`, with the file's row added where parallel branches share the name."""
+        lines = self.branches
+        start, end = lines.from_bus[branch], lines.to_bus[branch]
+        name = f"{self.buses.number[start]}-{self.buses.number[end]}"
+        parallel = np.count_nonzero((lines.from_bus == start) & (lines.to_bus == end)) > 1
+        return f"{name} (row {lines.row[branch]})" if parallel else name

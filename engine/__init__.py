@@ -1,0 +1,1 @@
+"""The decomposition loop, its cuts and its workers. It knows nothing of power systems."""

@@ -1,0 +1,66 @@
+"""What the loop knows. A checkpoint holds this and the cuts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from engine.cut import Floats
+from engine.interfaces import Findings
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An integer point that passed every check, with each task's findings by check name."""
+
+    values: Floats
+    objective: float
+    findings: dict[str, list[Findings]]
+
+
+@dataclass(frozen=True)
+class Round:
+    """One master solve and the checks that followed it."""
+
+    number: int
+    phase: str
+    elapsed_s: float
+    lower_bound: float
+    upper_bound: float
+    new_cuts: int
+    active_cuts: int
+    tasks: int
+    master_s: float
+    subproblems_s: float
+
+
+@dataclass
+class LoopState:
+    """`pending` is the integer point whose cuts are being settled, if any."""
+
+    phase: str = "relaxation"
+    lower_bound: float = -math.inf
+    best: Plan | None = None
+    pending: Floats | None = None
+    rounds: list[Round] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    cut_counts: dict[str, int] = field(default_factory=dict)
+    used_local_cuts: bool = False
+
+    @property
+    def upper_bound(self) -> float:
+        return math.inf if self.best is None else self.best.objective
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.upper_bound, self.lower_bound)
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """(objective - lower bound) / |lower bound|, and 0 where the two agree to rounding."""
+    excess = objective - lower_bound
+    if not math.isfinite(excess):
+        return math.inf
+    if excess <= 1e-9 * max(1.0, abs(objective)):
+        return 0.0
+    return excess / max(abs(lower_bound), 1e-9)

@@ -1,0 +1,1 @@
+"""Distributed decomposition for power systems under renewable uncertainty."""

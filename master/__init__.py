@@ -1,0 +1,1 @@
+"""Master problems in Pyomo, and the solver that holds them."""

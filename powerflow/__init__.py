@@ -1,0 +1,1 @@
+"""Admittances, shift factors, Newton's method and the AC equations."""

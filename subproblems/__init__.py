@@ -1,0 +1,1 @@
+"""Checks of a candidate plan, which answer with cuts."""
