@@ -1,0 +1,36 @@
+"""What the two executors have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Protocol, Self
+
+from engine.executor import Executor, TaskReport
+from engine.interfaces import Outcome
+from engine.stop import Stop
+
+TaskKey = tuple[str, int]
+"""A check's name and a task's index."""
+
+
+class Runtime(Executor, Protocol):
+    """An executor that closes at the end of a `with` block, and maps functions over items."""
+
+    def map(
+        self, function: Callable[[Any, Any], Any], shared: Any, items: Iterable[Any], stop: Stop
+    ) -> Iterator[tuple[int, Any]]:
+        """See `engine.start.map_jobs`."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def report(
+    key: TaskKey, outcome: Outcome, worker: int, node: str, started_s: float, seconds: float
+) -> TaskReport:
+    """The report of an outcome whose cuts have reached the pool."""
+    answer = (outcome.feasible, outcome.extra_cost, len(outcome.cuts), outcome.findings)
+    return TaskReport(*key, *answer, outcome.counts, outcome.note, worker, node, started_s, seconds)
