@@ -1,0 +1,61 @@
+"""Cost curves from and to the rows of `gencost`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cases.errors import InputError
+from cases.matpower.checks import CaseMatrix
+from cases.matpower.columns import PIECEWISE, POLYNOMIAL
+from cases.network import CostCurve, Ints
+
+
+def cost_curves(gencost: CaseMatrix, rows: Ints) -> tuple[CostCurve, ...]:
+    used = np.isin(np.arange(len(gencost)), rows)
+    model, count = gencost["MODEL"], gencost["NCOST"]
+    needed = 4 + np.where(model == PIECEWISE, 2, 1) * count
+    width = gencost.values.shape[1]
+    gencost.refuse(
+        used & ~np.isin(model, (PIECEWISE, POLYNOMIAL)),
+        "MODEL must be 1 (piecewise linear) or 2 (polynomial).",
+    )
+    gencost.refuse(
+        used & ~((count >= 0) & (count == np.round(count)) & (needed <= width)),
+        "NCOST does not match the number of cost values that follow it.",
+    )
+    in_use = np.arange(width) < needed[:, None]
+    gencost.refuse(
+        used & (in_use & ~np.isfinite(gencost.values)).any(axis=1), "costs must be finite numbers."
+    )
+    steps_back = (gencost.values[:, 6::2] <= gencost.values[:, 4:-2:2]) & in_use[:, 6::2]
+    gencost.refuse(
+        used & (model == PIECEWISE) & (steps_back.any(axis=1) | (count < 2)),
+        "a piecewise cost needs two or more points, in rising order of MW.",
+    )
+    if gencost.problems:
+        raise InputError(*gencost.problems)
+    return tuple(_curve(row) for row in gencost.values[rows].tolist())
+
+
+def _curve(row: list[float]) -> CostCurve:
+    model, startup, shutdown, count, *values = row
+    if model == POLYNOMIAL:
+        return CostCurve(tuple(reversed(values[: int(count)])), (), startup, shutdown)
+    points = tuple((values[2 * point], values[2 * point + 1]) for point in range(int(count)))
+    return CostCurve((), points, startup, shutdown)
+
+
+def cost_rows(curves: tuple[CostCurve, ...]) -> list[list[float]]:
+    rows = [
+        [
+            PIECEWISE if curve.points else POLYNOMIAL,
+            curve.startup,
+            curve.shutdown,
+            len(curve.points or curve.polynomial),
+            *(value for point in curve.points for value in point),
+            *reversed(curve.polynomial),
+        ]
+        for curve in curves
+    ]
+    width = max(map(len, rows), default=0)
+    return [row + [0.0] * (width - len(row)) for row in rows]

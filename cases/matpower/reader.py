@@ -1,0 +1,96 @@
+"""Reads the fields of a `.m` or `.mat` case."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cases.errors import InputError, excerpt
+from cases.files import decode, is_packaged, packaged_file, read_bytes
+from cases.matpower.build import network_from_fields
+from cases.matpower.columns import COLUMNS
+from cases.matpower.evaluator import evaluate_case
+from cases.matpower.tokens import ScriptError
+from cases.network import Floats, Network
+
+MOST_MB = 200
+_DATA_FIELDS = ("baseMVA", *COLUMNS)
+_SAVE_AGAIN = "If MATPOWER loads the file, write it out as plain numbers with savecase."
+_OTHER_FORMATS = {
+    ".json": "Loading a pandapower file can run code, so it is not done for you. Load it with "
+    "pandapower.from_json, and pass the net in Python as tables={'network': net}.",
+    ".raw": "Convert a PSS/E case with MATPOWER's psse2mpc.",
+}
+
+
+def read_network(source: str | Path, label: str | None = None) -> Network:
+    """The network of a `.m` file, a `.mat` file or `matpower:NAME`."""
+    path, label = _locate(source, label)
+    return network_from_fields(read_case_fields(path, label), path.stem, label)
+
+
+def read_case_fields(source: str | Path, label: str | None = None) -> dict[str, Floats]:
+    """Every numeric field as a matrix, after the file's own statements, with nothing dropped."""
+    path, label = _locate(source, label)
+    suffix = path.suffix.lower()
+    data = read_bytes(path, label, MOST_MB)
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{label}: a network is a .m or .mat file. {_OTHER_FORMATS[suffix]}")
+    is_binary = suffix == ".mat" or data.startswith(b"MATLAB ")
+    fields = _mat_fields(data, label) if is_binary else _script_fields(data, label)
+    return {
+        name: value.astype(float)
+        for name, value in fields.items()
+        if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiub"
+    }
+
+
+def _locate(source: str | Path, label: str | None) -> tuple[Path, str]:
+    if is_packaged(source):
+        return packaged_file(str(source)), label or str(source)
+    return Path(source), label or Path(source).name
+
+
+def _script_fields(data: bytes, label: str) -> dict[str, Any]:
+    # A guessed encoding can only affect comments and names, which are not used.
+    text, _ = decode(data, label)
+    try:
+        fields = evaluate_case(text)
+        for name in _DATA_FIELDS:
+            if isinstance(fields.get(name), ScriptError):
+                raise fields[name]
+    except ScriptError as error:
+        if error.line is None:
+            raise InputError(f"{label}: {error.reason}. {_SAVE_AGAIN}") from None
+        lines = text.split("\n")
+        statement = " ".join(lines[min(error.line, len(lines)) - 1].split())
+        raise InputError(
+            f"{label}, line {error.line}: {error.reason}, in {excerpt(statement)}. {_SAVE_AGAIN}"
+        ) from None
+    return fields
+
+
+def _mat_fields(data: bytes, label: str) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    try:
+        variables = loadmat(io.BytesIO(data))
+    except Exception:  # SciPy reports damage with many kinds of error.
+        raise InputError(
+            f"{label}: this is damaged, or is a version 7.3 MAT-file. In MATLAB, save it with "
+            "save('case.mat', 'mpc', '-v7')."
+        ) from None
+    cases = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and "bus" in (value.dtype.names or ()) and value.size == 1
+    }
+    if not cases:
+        return variables
+    if len(cases) > 1 and "mpc" not in cases:
+        raise InputError(f"{label}: it holds the cases {', '.join(cases)}. Name one of them mpc.")
+    case = cases.get("mpc", next(iter(cases.values())))
+    return {name: case[name].item() for name in case.dtype.names or ()}
