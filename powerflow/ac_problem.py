@@ -1,0 +1,253 @@
+"""Least-cost controls subject to the AC equations and the network's limits, on Ipopt."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.network import Bools, Floats, Network
+from powerflow import topology
+from powerflow.ac_program import Instance, Options, Point, Program, polynomial
+from powerflow.ac_solution import AcSolution
+from powerflow.admittance import Admittance
+from powerflow.derivatives import AcEquations
+
+__all__ = ["AcProblem", "AcSolution", "LinearRows"]
+
+_RESIDUAL_PU = 1e-6
+_WATCH_FROM_LOADING = 0.85
+_LARGEST_SCALED_SLOPE = 100.0
+_LOWEST_VOLTAGE_PU = 0.01
+
+_COLD: Options = {"mu_init": 1.0}
+_ADAPTIVE: Options = {"mu_strategy": "adaptive"}
+_CAREFUL: Options = {
+    "nlp_scaling_method": "gradient-based",
+    "bound_relax_factor": 1e-8,
+    "max_iter": 1000,
+}
+
+
+def _warm(barrier: float, push: float) -> Options:
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    return {
+        "warm_start_init_point": "yes",
+        "mu_init": barrier,
+        "max_iter": 60,
+        **{f"warm_start_{name}": push for name in pushes},
+    }
+
+
+_WARM = _warm(1e-6, 1e-5)
+_WIDENED = _warm(1e-3, 1e-3)
+
+
+@dataclass(frozen=True)
+class LinearRows:
+    """`lower <= matrix @ controls <= upper`."""
+
+    matrix: sparse.sparray
+    lower: Floats
+    upper: Floats
+
+
+class AcProblem:
+    """Buses inject `p_mw + active @ u` and `q_mvar + reactive @ u`, for controls u in MW or MVAr.
+
+    Both ends of a branch carry at most its rating plus `overload @ u`. Voltages stay in their band
+    and angle differences within their limits. Each reference bus has the angle zero.
+
+    Few branch limits bind, so Ipopt carries only those that come near; the answer is checked
+    against all of them, and solved again where one was missed.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        active: sparse.sparray,
+        reactive: sparse.sparray,
+        overload: sparse.sparray | None = None,
+        linear_rows: LinearRows | None = None,
+    ) -> None:
+        self.network = network
+        self.admittance = Admittance(network)
+        self._equations = AcEquations(self.admittance)
+        buses, lines, controls = len(network.buses), len(network.branches), active.shape[1]
+        self._states = 2 * buses
+        self._ends = slice(2 * buses, 2 * buses + 2 * lines)
+        self._angles = slice(self._ends.stop, self._ends.stop + lines)
+        if overload is None:
+            overload = sparse.csr_array((lines, controls))
+        self._extra = linear_rows or LinearRows(
+            sparse.csr_array((0, controls)), np.zeros(0), np.zeros(0)
+        )
+        self._linear = sparse.csr_array(
+            sparse.bmat(
+                [
+                    [None, None, -active],
+                    [None, sparse.csr_array((buses, buses)), -reactive],
+                    [None, None, -overload],
+                    [None, None, -overload],
+                    [topology.incidence(network), None, None],
+                    [None, None, self._extra.matrix],
+                ],
+                dtype=float,
+            )
+        )
+        # What one p.u. or radian of each variable and row is in the caller's units.
+        base, degrees = network.base_mva, np.degrees(1.0)
+        self._unit = np.repeat([degrees, 1.0, base], [buses, buses, controls])
+        self._row_unit = np.full(self._linear.shape[0], float(base))
+        self._row_unit[self._angles] = degrees
+        self._always = np.ones(len(self._row_unit), dtype=bool)
+        self._always[self._ends] = self._always[self._angles] = False
+
+    def solve(
+        self,
+        p_mw: Floats,
+        q_mvar: Floats,
+        lower: Floats,
+        upper: Floats,
+        linear_cost: Floats,
+        quadratic_cost: Floats | None = None,
+        *,
+        higher_costs: Sequence[Floats] = (),
+        start: AcSolution | None = None,
+        vm_min_pu: Floats | None = None,
+        vm_max_pu: Floats | None = None,
+        rating_mva: Floats | None = None,
+        time_limit_s: float | None = None,
+    ) -> AcSolution:
+        """Minimise `linear_cost @ u + quadratic_cost @ u**2`, plus `higher_costs` from u³ upward.
+
+        `start` may come from any problem of the same sizes. The optimum is a local one.
+        """
+        buses, lines = self.network.buses, self.network.branches
+        vm_min = np.maximum(buses.vm_min_pu if vm_min_pu is None else vm_min_pu, _LOWEST_VOLTAGE_PU)
+        vm_max = buses.vm_max_pu if vm_max_pu is None else vm_max_pu
+        rating = np.tile(lines.rating_mva if rating_mva is None else rating_mva, 2)
+        swing = np.full(len(buses), np.inf)
+        swing[self.network.references] = 0
+        unlimited = np.full(len(rating), -np.inf)
+        row_lower = [p_mw, q_mvar, unlimited, lines.angle_min_deg, self._extra.lower]
+        row_upper = [p_mw, q_mvar, rating, lines.angle_max_deg, self._extra.upper]
+        if quadratic_cost is None:
+            quadratic_cost = np.zeros(len(lower))
+        cost = np.array([linear_cost, quadratic_cost, *higher_costs], dtype=float)
+        cost *= float(self.network.base_mva) ** np.arange(1, len(cost) + 1)[:, None]
+        slopes = polynomial(cost, _middle(lower, upper) / self.network.base_mva, 1)
+        cost_unit = np.abs(slopes).max(initial=0) / _LARGEST_SCALED_SLOPE or 1.0
+        instance = Instance(
+            np.concatenate([-swing, vm_min, lower]) / self._unit,
+            np.concatenate([swing, vm_max, upper]) / self._unit,
+            np.concatenate(row_lower) / self._row_unit,
+            np.concatenate(row_upper) / self._row_unit,
+            cost / cost_unit,
+            time.monotonic() + (np.inf if time_limit_s is None else time_limit_s),
+        )
+
+        iterations: list[int] = []
+        verdicts: list[str] = []
+        for point, carried, options in self._starts(instance, start, cost_unit):
+            if np.any(instance.lower > instance.upper):
+                status = "infeasible"
+                break
+            status, point, carried = self._descend(instance, point, carried, options, iterations)
+            verdicts.append(status)
+            if status in ("optimal", "time limit"):
+                break
+            if verdicts.count("infeasible") == 2:
+                break
+
+        values = point.x * self._unit
+        row_prices = -point.multipliers * cost_unit / self._row_unit
+        bound_prices = point.reduced_costs * cost_unit / self._unit
+        count, states = len(buses), self._states
+        return AcSolution(
+            converged=status == "optimal",
+            status=status,
+            objective=float(polynomial(cost, point.x[states:]).sum()),
+            vm_pu=values[count:states],
+            va_deg=values[:count],
+            controls=np.clip(values[states:], lower, upper),
+            active_price=row_prices[:count],
+            reactive_price=row_prices[count:states],
+            lower_price=np.maximum(bound_prices[states:], 0),
+            upper_price=np.minimum(bound_prices[states:], 0),
+            voltage_price=bound_prices[count:states],
+            limit_price=row_prices[states:],
+            watched=carried[states:],
+            iterations=sum(iterations),
+            attempts=len(iterations),
+        )
+
+    def _starts(
+        self, instance: Instance, start: AcSolution | None, cost_unit: float
+    ) -> Iterator[tuple[Point, Bools, Options]]:
+        """Where to start, with which rows and settings: the quickest first, the surest last."""
+        buses, states = self.network.buses, self._states
+        limited = np.isfinite(instance.row_lower) | np.isfinite(instance.row_upper)
+        if start is not None and start.converged:
+            x = np.concatenate([start.va_deg, start.vm_pu, start.controls]) / self._unit
+            rows = np.concatenate([start.active_price, start.reactive_price, start.limit_price])
+            bounds = np.concatenate(
+                [np.zeros(len(buses)), start.voltage_price, start.lower_price + start.upper_price]
+            )
+            point = Point(x, -rows * self._row_unit / cost_unit, bounds * self._unit / cost_unit)
+            yield point, self._always | self._inspect(instance, x)[1], _WARM
+        x = _middle(instance.lower, instance.upper)
+        band = slice(len(buses), states)
+        x[band] = np.where(np.isfinite(instance.upper[band]), x[band], np.maximum(x[band], 1))
+        flat = Point(x, np.zeros(len(limited)), np.zeros(len(x)))
+        yield flat, self._always, _COLD
+        reference = self.network.references[topology.islands(self.network)]
+        angles = np.radians(buses.va_deg - buses.va_deg[reference])
+        stored = np.concatenate([angles, np.where(buses.vm_pu > 0, buses.vm_pu, 1), x[states:]])
+        yield Point(stored, flat.multipliers, flat.reduced_costs), limited, _ADAPTIVE
+        yield flat, limited, _CAREFUL
+
+    def _descend(
+        self,
+        instance: Instance,
+        point: Point,
+        carried: Bools,
+        options: Options,
+        iterations: list[int],
+    ) -> tuple[str, Point, Bools]:
+        """Solve from one start, taking on more rows until none is violated."""
+        while True:
+            program = Program(self._equations, self._linear, carried, instance)
+            status, point = program.run(point, options)
+            iterations.append(program.iterations)
+            if status != "optimal":
+                return status, point, carried
+            violated, near = self._inspect(instance, point.x)
+            if not violated.any():
+                return status, point, carried
+            if not (violated & ~carried).any():
+                return "Ipopt stopped at a point that breaks the constraints.", point, carried
+            carried, options = carried | violated | near, _WIDENED
+
+    def _inspect(self, instance: Instance, x: Floats) -> tuple[Bools, Bools]:
+        """The rows that `x` violates, and the branch limits that it comes near."""
+        self._equations.move_to(x[: self._states])
+        values = self._linear @ x
+        values[: self._states] += self._equations.injections()
+        loadings = self._equations.loadings(slice(None))
+        values[self._ends] += loadings
+        low, high = instance.row_lower, instance.row_upper
+        violated = ~((values >= low - _RESIDUAL_PU) & (values <= high + _RESIDUAL_PU))
+        values[self._ends] = loadings
+        near = (values < _WATCH_FROM_LOADING * low) | (values > _WATCH_FROM_LOADING * high)
+        return violated, near & ~self._always
+
+
+def _middle(lower: Floats, upper: Floats) -> Floats:
+    """The middle of each range, or the point nearest zero where it has no middle."""
+    bounded = np.isfinite(lower) & np.isfinite(upper)
+    centre = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
+    return np.clip(centre, lower, upper)

@@ -1,0 +1,177 @@
+"""One call of Ipopt on the AC equations, in p.u. and radians.
+
+Variables are angles, magnitudes and controls. Rows are the active and reactive balances, |S| at
+the from and to ends, angle differences and extra linear rows. Each is a function of the voltages
+(none for the last two kinds) plus a linear part. A call carries only the rows it is given.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import cyipopt
+import numpy as np
+from scipy import sparse
+
+from cases.network import Bools, Floats
+from powerflow.derivatives import AcEquations
+
+Options = Mapping[str, str | int | float]
+
+_OPTIONS: Options = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",
+    "nlp_scaling_method": "none",
+    "tol": 1e-6,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 300,
+}
+_STATUS = {0: "optimal", 1: "optimal", 2: "infeasible", 5: "time limit", 6: "optimal"}
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The numbers of one problem. Row k of `cost` multiplies each control to the power k + 1."""
+
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    cost: Floats
+    deadline: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """Variables, the multipliers of all rows, and reduced costs (positive at a lower bound)."""
+
+    x: Floats
+    multipliers: Floats
+    reduced_costs: Floats
+
+
+def polynomial(cost: Floats, controls: Floats, derivative: int = 0) -> Floats:
+    """Each control's cost, or a derivative of it, by Horner's rule."""
+    value = np.zeros(len(controls))
+    for power in range(len(cost), max(derivative, 1) - 1, -1):
+        factor = (1, power, power * (power - 1))[derivative]
+        value = value * controls + factor * cost[power - 1]
+    return value if derivative else value * controls
+
+
+class Program:
+    """The callbacks that cyipopt asks for, under the names that it fixes."""
+
+    def __init__(
+        self, equations: AcEquations, linear: sparse.csr_array, carried: Bools, instance: Instance
+    ) -> None:
+        self._equations, self._instance = equations, instance
+        self._states = states = 2 * equations.bus_count
+        self._rows = np.flatnonzero(carried)
+        self._ends = np.flatnonzero(carried[states : states + equations.end_columns.shape[1]])
+        self._end_rows = slice(states, states + len(self._ends))
+        self._linear = linear[self._rows]
+        linear_rows = np.repeat(np.arange(len(self._rows)), np.diff(self._linear.indptr))
+        rows, columns = equations.jacobian_places
+        self._places = (
+            np.concatenate([rows, np.tile(states + np.arange(len(self._ends)), 4), linear_rows]),
+            np.concatenate(
+                [columns, equations.end_columns[:, self._ends].ravel(), self._linear.indices]
+            ),
+        )
+        self._curved = np.flatnonzero(instance.cost[1:].any(axis=0))
+        rows, columns = equations.hessian_places
+        diagonal = states + self._curved
+        self._hessian_places = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
+        self.iterations = 0
+
+    def run(self, start: Point, options: Options) -> tuple[str, Point]:
+        instance = self._instance
+        lower, upper = self._bounds()
+        solver = cyipopt.Problem(
+            n=len(lower),
+            m=len(self._rows),
+            problem_obj=self,
+            lb=lower,
+            ub=upper,
+            cl=instance.row_lower[self._rows],
+            cu=instance.row_upper[self._rows],
+        )
+        for name, value in {**_OPTIONS, **options}.items():
+            solver.add_option(name, value)
+        with np.errstate(all="ignore"):
+            x, outcome = solver.solve(
+                np.clip(start.x, lower, upper),
+                lagrange=start.multipliers[self._rows],
+                zl=np.maximum(start.reduced_costs, 0),
+                zu=np.maximum(-start.reduced_costs, 0),
+            )
+            solver.close()
+            x = np.clip(x, lower, upper)
+            multipliers = np.zeros(len(instance.row_lower))
+            multipliers[self._rows] = outcome["mult_g"]
+            # Worked out here because Ipopt's bound multipliers leave out fixed variables.
+            rows, columns = self._places
+            reduced_costs = self.gradient(x) + np.bincount(
+                columns, self.jacobian(x) * outcome["mult_g"][rows], minlength=len(x)
+            )
+        status = _STATUS.get(outcome["status"]) or outcome["status_msg"].decode()
+        return status, Point(x, multipliers, reduced_costs)
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """A control that is in no carried row and has a linear cost is fixed at its cheap end."""
+        instance, states = self._instance, self._states
+        lower, upper = instance.lower.copy(), instance.upper.copy()
+        idle = np.ones(len(lower), dtype=bool)
+        idle[:states] = idle[self._linear.indices] = idle[states + self._curved] = False
+        slope = np.concatenate([np.zeros(states), instance.cost[0]])
+        best = np.where(slope > 0, lower, np.where(slope < 0, upper, np.clip(0, lower, upper)))
+        idle &= np.isfinite(best)
+        lower[idle] = upper[idle] = best[idle]
+        return lower, upper
+
+    def objective(self, x: Floats) -> float:
+        return polynomial(self._instance.cost, x[self._states :]).sum()
+
+    def gradient(self, x: Floats) -> Floats:
+        slopes = polynomial(self._instance.cost, x[self._states :], 1)
+        return np.concatenate([np.zeros(self._states), slopes])
+
+    def constraints(self, x: Floats) -> Floats:
+        self._equations.move_to(x[: self._states])
+        values = self._linear @ x
+        values[: self._states] += self._equations.injections()
+        values[self._end_rows] += self._equations.loadings(self._ends)
+        return values
+
+    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._places
+
+    def jacobian(self, x: Floats) -> Floats:
+        self._equations.move_to(x[: self._states])
+        loadings = self._equations.loading_jacobian(self._ends).ravel()
+        return np.concatenate([self._equations.injection_jacobian(), loadings, self._linear.data])
+
+    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._hessian_places
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        self._equations.move_to(x[: self._states])
+        network = self._equations.hessian(
+            multipliers[: self._states], self._ends, multipliers[self._end_rows]
+        )
+        if not len(self._curved):
+            return network
+        curvature = polynomial(self._instance.cost, x[self._states :], 2)[self._curved]
+        return np.concatenate([network, objective_factor * curvature])
+
+    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+        self.iterations = iteration
+        return time.monotonic() < self._instance.deadline

@@ -1,0 +1,68 @@
+"""The pi model of every branch, with its tap at the from end, and the bus admittance matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cases.errors import InputError
+from cases.network import Floats, Network
+
+Complexes = NDArray[np.complex128]
+
+
+def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
+    return vm_pu * np.exp(1j * np.radians(va_deg))
+
+
+class Admittance:
+    """Sparse matrices from bus voltages to currents, in p.u.
+
+    The same data is also held per branch end, from ends first: the current that enters end e is
+    `own[e] * V[near[e]] + mutual[e] * V[far[e]]`.
+    """
+
+    def __init__(self, network: Network) -> None:
+        lines, buses = network.branches, network.buses
+        impedance = lines.resistance_pu + 1j * lines.reactance_pu
+        if np.any(impedance == 0):
+            raise InputError(
+                *(
+                    f"{network.name}: branch {network.branch_name(int(branch))} has no impedance. "
+                    "Give it a small reactance, such as 0.0001 p.u., or merge its buses."
+                    for branch in np.flatnonzero(impedance == 0)
+                )
+            )
+        series = 1 / impedance
+        charged = series + 0.5j * lines.charging_pu
+        ratio = phasors(lines.tap, lines.shift_deg)
+        self.base_mva = network.base_mva
+        self.near = np.concatenate([lines.from_bus, lines.to_bus])
+        self.far = np.concatenate([lines.to_bus, lines.from_bus])
+        self.own = np.concatenate([charged / lines.tap**2, charged])
+        self.mutual = np.concatenate([-series / ratio.conj(), -series / ratio])
+        self.shunt = (buses.shunt_mw + 1j * buses.shunt_mvar) / network.base_mva
+
+        values = np.concatenate([self.own, self.mutual])
+        columns = np.concatenate([self.near, self.far])
+        end, bus = np.arange(len(self.near)), np.arange(len(buses))
+        ends = sparse.csr_array((values, (np.tile(end, 2), columns)), shape=(len(end), len(bus)))
+        self.from_end = ends[: len(lines)]
+        self.to_end = ends[len(lines) :]
+        # Zero shunts are stored too, so the pattern always holds the whole diagonal.
+        places = np.concatenate([self.near, self.near, bus]), np.concatenate([columns, bus])
+        self.bus = sparse.csr_array(
+            (np.concatenate([values, self.shunt]), places), shape=(len(bus), len(bus))
+        )
+
+    def injections_mva(self, vm_pu: Floats, va_deg: Floats) -> Complexes:
+        """Generation minus load at each bus. Voltages are (B,), or (B, K) for K states."""
+        voltage = phasors(vm_pu, va_deg)
+        return self.base_mva * voltage * (self.bus @ voltage).conj()
+
+    def flows_mva(self, vm_pu: Floats, va_deg: Floats) -> tuple[Complexes, Complexes]:
+        """The power that enters each branch at its from end and at its to end."""
+        voltage = phasors(vm_pu, va_deg)
+        at_from, at_to = np.split(self.base_mva * voltage[self.near], 2)
+        return at_from * (self.from_end @ voltage).conj(), at_to * (self.to_end @ voltage).conj()
