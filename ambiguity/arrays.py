@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 CHUNK_ENTRIES = 500_000
+BLOCK_SAMPLES = 8192
 
 
 def chunks(rows: int, width: int) -> Iterator[slice]:
@@ -17,6 +18,12 @@ def chunks(rows: int, width: int) -> Iterator[slice]:
     step = max(1, CHUNK_ENTRIES // max(1, width))
     for start in range(0, rows, step):
         yield slice(start, start + step)
+
+
+def sample_blocks(count: int) -> Iterator[slice]:
+    """Split a long run of samples into pieces that stay in the processor's cache."""
+    for start in range(0, count, BLOCK_SAMPLES):
+        yield slice(start, start + BLOCK_SAMPLES)
 
 
 def row_dots(left: Floats, right: Floats) -> Floats:

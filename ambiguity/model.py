@@ -25,7 +25,7 @@ class RiskModel(ABC):
     holds everywhere.
 
     `direct` matters to `WassersteinBox` alone. It is the part of each row that no decision moves:
-    `exposure = ±direct + c·ones`. Give a limit the same `direct` every time; its sign is immaterial.
+    `exposure = ±direct + c·ones`. Give a limit the same `direct` every time, in either sign.
     """
 
     def __init__(self, sites: int, epsilon: float) -> None:

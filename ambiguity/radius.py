@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ambiguity.arrays import Floats, chunks, row_dots
+from ambiguity.arrays import Floats, chunks, row_dots, sample_blocks
 from ambiguity.errors import SampledErrors
 from ambiguity.tilting import tilt, worst_weights
 
@@ -33,28 +33,32 @@ def radii_from_distances(distances: Floats, confidence: float) -> Floats:
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, not {confidence}")
     count = distances.shape[1]
-    squares = distances**2
     if count > 2 * BINS:
-        infimum = np.array([_infimum_of_many(row) for row in squares])
+        infimum = np.array([_infimum_of_many(row) for row in distances])
     else:
+        squares = distances**2
         infimum = row_dots(worst_weights(squares, np.full(count, 1 / count), 1.0), squares)
     return np.sqrt(2 * infimum * -math.log1p(-confidence) / count)
 
 
-def _infimum_of_many(squares: Floats) -> float:
+def _infimum_of_many(distances: Floats) -> float:
     """Find η on a histogram, then evaluate on all the samples.
 
     The objective is flat at its minimum, so the error is of second order, and on the safe side.
     """
-    highest = float(squares.max())
-    span = highest - float(squares.min())
-    if span == 0:
+    highest = float(distances.max()) ** 2
+    span = highest - float(distances.min()) ** 2
+    if span <= 1e-12 * highest:
         return highest
-    depth = (highest - squares) / span
-    counts = np.bincount((depth * BINS + 0.5).astype(np.intp))
+    blocks = [distances[part] for part in sample_blocks(len(distances))]
+    counts = np.zeros(BINS + 1)
+    for block in blocks:
+        bins = (highest - block**2) * (BINS / span) + 0.5
+        counts += np.bincount(bins.astype(np.intp).clip(0, BINS), minlength=BINS + 1)
     filled = np.flatnonzero(counts)
-    rate = float(tilt(-filled[None] / BINS, counts[filled] / len(squares), 1.0)[0][0])
+    rate = float(tilt(-filled[None] / BINS, counts[filled] / len(distances), 1.0)[0][0])
     if math.isinf(rate):
         return highest
-    depth *= -rate
-    return highest + span * min(0.0, (1 + math.log(np.exp(depth, out=depth).mean())) / rate)
+    eta = rate / span
+    mean = sum(np.exp(eta * (block**2 - highest)).sum() for block in blocks) / len(distances)
+    return highest + min(0.0, (1 + math.log(mean)) / eta)

@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambiguity.arrays import Floats, chunks, divide_rows, row_dots, unit_rows
+from ambiguity.arrays import Floats, chunks, divide_rows, row_dots, sample_blocks, unit_rows
 from ambiguity.errors import SampledErrors
 from ambiguity.expected_cost import CostCurve, ExpectedCost, wasserstein_cost
 from ambiguity.model import FittedModel
@@ -77,8 +77,8 @@ class WassersteinBox(FittedModel[SampledErrors]):
     def total_radius(self) -> float:
         """The radius of the box on the total error alone, in its standard deviations."""
         if self._total_radius is None:
-            sizes = self._sample_sizes(self._axes(np.zeros((1, self.sites))))
-            self._total_radius = float(self._radii(sizes.sum(axis=1))[0])
+            _, distances = self._sample_norms(self._axes(np.zeros((1, self.sites))))
+            self._total_radius = float(self._radii(distances)[0])
         return self._total_radius
 
     def margin_bound(self, exposure: ArrayLike) -> Floats:
@@ -142,24 +142,29 @@ class WassersteinBox(FittedModel[SampledErrors]):
         )
         for part in chunks(len(missing), 2 * self.errors.count):
             rows = missing[part]
-            sizes = self._sample_sizes(axes[rows])
-            widths = self._capped_half_widths(axes[rows], sizes.max(axis=1), sizes.sum(axis=1))
+            widths = self._capped_half_widths(axes[rows])
             self._half_widths.update(zip((keys[row] for row in rows), widths.tolist(), strict=True))
         return np.array([self._half_widths[key] for key in keys])
 
-    def _sample_sizes(self, axes: Floats) -> Floats:
-        """Boxes × axes × samples: the absolute whitened coordinates of every sample."""
-        whiten = np.concatenate(list(axes)) @ self.errors.inverse_root
-        coordinates = whiten @ self.errors.samples_mw.T
-        coordinates -= (whiten @ self.errors.mean_mw)[:, None]
-        return np.abs(coordinates, out=coordinates).reshape(*axes.shape[:2], self.errors.count)
+    def _sample_norms(self, axes: Floats) -> tuple[Floats, Floats]:
+        """Boxes × samples: the ∞-norm and the 1-norm of every sample in each box's coordinates."""
+        errors = self.errors
+        whiten = np.concatenate(list(axes)) @ errors.inverse_root
+        centre = (whiten @ errors.mean_mw)[:, None]
+        largest, summed = np.empty((2, len(axes), errors.count))
+        for part in sample_blocks(errors.count):
+            sizes = np.abs(whiten @ errors.samples_mw[part].T - centre).reshape(*axes.shape[:2], -1)
+            sizes.max(axis=1, out=largest[:, part])
+            sizes.sum(axis=1, out=summed[:, part])
+        return largest, summed
 
     def _radii(self, distances: Floats) -> Floats:
         if self.confidence is None:
             return np.full(len(distances), self.radius)
         return radii_from_distances(distances, self.confidence)
 
-    def _capped_half_widths(self, axes: Floats, norms: Floats, distances: Floats) -> Floats:
+    def _capped_half_widths(self, axes: Floats) -> Floats:
+        norms, distances = self._sample_norms(axes)
         widths = half_widths(norms, self.epsilon, self._radii(distances))
         if self.sigma_max is not None:
             return np.minimum(widths, self.sigma_max)
@@ -173,10 +178,7 @@ class WassersteinBox(FittedModel[SampledErrors]):
     def _all_sites_half_width(self) -> float:
         key = (self.epsilon, b"all sites")
         if key not in self._half_widths:
-            axes = np.eye(self.sites)[None]
-            sizes = self._sample_sizes(axes)
-            widths = self._capped_half_widths(axes, sizes.max(axis=1), sizes.sum(axis=1))
-            self._half_widths[key] = float(widths[0])
+            self._half_widths[key] = float(self._capped_half_widths(np.eye(self.sites)[None])[0])
         return self._half_widths[key]
 
     def _widest_plane(self) -> float:
@@ -186,10 +188,12 @@ class WassersteinBox(FittedModel[SampledErrors]):
         mean square is at most 2, which bounds the mean of their tail by sqrt(2/ε).
         """
         if self.epsilon not in self._widest:
-            sizes = self._sample_sizes(np.eye(self.sites)[None])
-            lengths = np.sqrt(np.einsum("kaj,kaj->kj", sizes, sizes))
-            radius = float(self._radii(math.sqrt(2) * lengths)[0])
             errors = self.errors
+            lengths = np.empty((1, errors.count))
+            for part in sample_blocks(errors.count):
+                whitened = (errors.samples_mw[part] - errors.mean_mw) @ errors.inverse_root
+                lengths[0, part] = np.sqrt(row_dots(whitened, whitened))
+            radius = float(self._radii(math.sqrt(2) * lengths)[0])
             extent = np.maximum(
                 errors.highest_mw - errors.mean_mw, errors.mean_mw - errors.lowest_mw
             )
