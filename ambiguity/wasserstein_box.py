@@ -130,7 +130,7 @@ class WassersteinBox(FittedModel[SampledErrors]):
         return np.stack([cos * first - sin * second, sin * first + cos * second], axis=1)
 
     def _plane_half_widths(self, direct: Floats, axes: Floats) -> Floats:
-        on_total_alone = ~axes[:, 1].any(axis=1)
+        on_total_alone = np.asarray(~axes[:, 1].any(axis=1))
         keys = [
             (self.epsilon, b"total" if alone else hashlib.sha1(row.tobytes()).digest())
             for row, alone in zip(direct, on_total_alone, strict=True)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import difflib
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cases.errors import InputError
+from cases.errors import InputError, did_you_mean, excerpt, listing
 from cases.network import Floats, Ints
 
 if TYPE_CHECKING:
-    from cases.tables import Table
+    from cases.study_file import StudyFile
 
 # Columns that label a sample, and so are not a misspelt site.
-LABEL_COLUMNS = ("sample", "scenario", "index", "time", "timestamp", "datetime", "date", "hour")
+LABEL_COLUMN = re.compile(r"(sample|scenario|index|time|date|day|hour|period|unnamed|id$|#)", re.I)
+# Errors above a site's capacity are impossible. In more than this share they hint at another unit.
+MOST_IMPOSSIBLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,33 +28,46 @@ class ErrorSamples:
 
     sites: Ints
     errors_mw: Floats
+    source: str
     warnings: tuple[str, ...] = ()
 
 
 def read_error_table(
-    table: Table, label: str, site_names: Sequence[str], capacity_mw: Floats
+    study: StudyFile, key: str, site_names: Sequence[str], capacity_mw: Floats
 ) -> ErrorSamples:
-    """One row per sample and one column per uncertain renewable. `label` names it in messages."""
-    sites = np.array([j for j, name in enumerate(site_names) if table.has(name)], dtype=np.int64)
-    known = {name.strip().casefold() for name in (*site_names, *LABEL_COLUMNS)}
+    """One row per sample, and a column `NAME` or `NAME_mw` for each uncertain renewable."""
+    table = study.table(key, [*site_names, *(f"{name}_mw" for name in site_names)])
+    headers = [table.header_of(name) or table.header_of(f"{name}_mw") for name in site_names]
+    # An error, not a warning: a misspelt site would be planned for as if it never erred.
     problems = [
-        f"{label}: the column {column!r} is not a renewable. {suggest(column, site_names)}"
+        f"{table.label}: the column {excerpt(column)} is not a renewable."
+        + (did_you_mean(column, site_names) or f" The renewables are {listing(site_names)}.")
         for column in table.columns
-        if column.strip().casefold() not in known
+        if column not in headers and not LABEL_COLUMN.match(column)
     ]
-    if problems or not len(sites):
-        raise InputError(*problems or [f"{label}: no column is named after a renewable."])
-    errors_mw = np.column_stack([table.numbers(site_names[j], allow_blank=True) for j in sites])
+    if problems or not any(headers):
+        unnamed = f"{table.label}: name a column after each uncertain one of {listing(site_names)}."
+        raise InputError(*problems[:10] or [unnamed])
+    sites = np.flatnonzero([header is not None for header in headers])
+    columns = [table.numbers(header, allow_blank=True) for header in headers if header]
     table.finish()
-    return complete_samples(label, sites, errors_mw, site_names, capacity_mw)
+    errors_mw = np.column_stack(columns)
+    return complete_samples(table.label, sites, errors_mw, site_names, capacity_mw, table.label)
 
 
 def complete_samples(
-    label: str, sites: Ints, errors_mw: Floats, site_names: Sequence[str], capacity_mw: Floats
+    label: str,
+    sites: Ints,
+    errors_mw: Floats,
+    site_names: Sequence[str],
+    capacity_mw: Floats,
+    source: str,
 ) -> ErrorSamples:
     """Leave out the samples with a gap: filling one in would understate spread and correlation."""
     blank = np.isnan(errors_mw)
     kept = errors_mw[~blank.any(axis=1)]
+    if not len(errors_mw):
+        raise InputError(f"{label}: there are no samples. Add a row for each.")
     if not len(kept):
         emptiest = site_names[sites[blank.sum(axis=0).argmax()]]
         raise InputError(
@@ -65,21 +80,14 @@ def complete_samples(
             f"{label}: {len(errors_mw) - len(kept):,} of {len(errors_mw):,} samples lack a value "
             "for some site, and are left out."
         )
-    impossible = (np.abs(kept) > capacity_mw[sites]).mean(axis=0) > 0.05
+    impossible = (np.abs(kept) > capacity_mw[sites]).mean(axis=0) > MOST_IMPOSSIBLE_SHARE
     if impossible.any():
-        names = ", ".join(site_names[j] for j in sites[impossible][:5])
+        names = listing(site_names[j] for j in sites[impossible])
         warnings.append(
-            f"{label}: over 5% of the errors of {names} exceed the site's capacity, and are "
+            f"{label}: many errors of {names} exceed the site's capacity, and are "
             "clipped. Check that they are in MW."
         )
-    return ErrorSamples(sites, kept, tuple(warnings))
-
-
-def suggest(name: str, known: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(name, known, n=1)
-    if nearest:
-        return f"Did you mean {nearest[0]!r}?"
-    return f"Use one of: {', '.join(known[:8])}{', ...' if len(known) > 8 else ''}."
+    return ErrorSamples(sites, kept, source, tuple(warnings))
 
 
 def draw_standard_errors(

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cases.error_samples import ErrorSamples, draw_standard_errors, read_error_table
-from cases.errors import InputError
+from cases.error_history import read_history
+from cases.error_samples import draw_standard_errors, read_error_table
+from cases.errors import InputError, listing
 from cases.network import Floats, Ints
 from cases.uncertainty_settings import (
     FAMILIES,
@@ -46,6 +47,7 @@ class Uncertainty:
     errors_mw: Floats | None = field(default=None, repr=False)
     held_out_mw: Floats | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
+    source: str = "the table"
 
     @classmethod
     def certain(cls, periods: int) -> Uncertainty:
@@ -158,7 +160,7 @@ class Uncertainty:
         settings = self.settings
         text = f"Errors at {len(self.sites)} uncertain site{'s' * (len(self.sites) != 1)}: "
         if self.errors_mw is not None:
-            text += f"{self.sample_count:,} samples from {settings.errors or settings.history}"
+            text += f"{self.sample_count:,} samples from {self.source}"
         elif settings.std_fraction is None:
             text += "none to fit to"
         else:
@@ -204,12 +206,13 @@ def read_uncertainty(
         )
     _check_sources(study.label, settings)
 
-    def read(key: str) -> ErrorSamples:
-        table = study.table(f"uncertainty.{key}")
-        return read_error_table(table, getattr(settings, key), site_names, capacity_mw)
-
-    fitted = read("errors") if settings.errors else None
-    tested = read("test_errors") if settings.test_errors else None
+    fitted = tested = None
+    if settings.errors:
+        fitted = read_error_table(study, "uncertainty.errors", site_names, capacity_mw)
+    elif settings.history:
+        fitted = read_history(study, settings, site_names, capacity_mw)
+    if settings.test_errors:
+        tested = read_error_table(study, "uncertainty.test_errors", site_names, capacity_mw)
 
     if fitted:
         sites = fitted.sites
@@ -220,10 +223,10 @@ def read_uncertainty(
     errors_mw = fitted.errors_mw if fitted else None
     held_out_mw = None
     if tested:
-        differing = ", ".join(site_names[j] for j in np.setxor1d(sites, tested.sites)[:5])
+        differing = listing(site_names[j] for j in np.setxor1d(sites, tested.sites))
         if differing:
             raise InputError(
-                f"{settings.test_errors}: its columns must be the study's uncertain renewables, "
+                f"{tested.source}: its columns must be the study's uncertain renewables, "
                 f"but they differ in {differing}."
             )
         held_out_mw = tested.errors_mw
@@ -240,6 +243,7 @@ def read_uncertainty(
         errors_mw,
         held_out_mw,
         (*_setting_warnings(settings), *read_warnings),
+        fitted.source if fitted else "std_fraction",
     )
 
 
@@ -280,7 +284,7 @@ def _setting_warnings(settings: UncertaintySettings) -> list[str]:
         if settings.radius is not None and settings.confidence is not None:
             warnings.append(
                 "uncertainty.confidence has no effect, because uncertainty.radius is set. "
-                'Set radius = "" to use the confidence.'
+                "Remove the radius to use it."
             )
     if table and settings.std_fraction is not None:
         warnings.append(f"uncertainty.std_fraction has no effect: the errors come from {table}.")

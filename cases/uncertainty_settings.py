@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from cases.settings import Settings
 
@@ -79,21 +79,6 @@ class UncertaintySettings(Settings):
 
     holdout: float = Field(default=0.0, ge=0, lt=1)
     test_errors: str | None = None
-
-    @field_validator(
-        "radius",
-        "confidence",
-        "sigma_max",
-        "errors",
-        "history",
-        "std_fraction",
-        "test_errors",
-        mode="before",
-    )
-    @classmethod
-    def _empty_is_unset(cls, value: Any) -> Any:
-        # TOML has no null, and `--set` needs a way to take a key out.
-        return None if value == "" else value
 
     def family_epsilon(self, family: str | None = None) -> float:
         """The epsilon of one of `FAMILIES`, or the general one. Outages follow `epsilon_line`."""
