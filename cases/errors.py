@@ -49,6 +49,13 @@ class Problems:
             raise InputError(*dict.fromkeys(self.found))
 
 
+def capped(problems: Iterable[str], label: str, most: int = 50) -> list[str]:
+    """One file's distinct problems, cut short where there are too many to read."""
+    distinct = list(dict.fromkeys(problems))
+    rest = [f"{label}: there are {len(distinct) - most:,} more problems."]
+    return distinct if len(distinct) <= most else distinct[:most] + rest
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append that suggests the nearest known word, or nothing if none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -1,0 +1,119 @@
+"""Reads a unit-commitment study, and reports the problems of all its files together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cases.commitment.case import CommitmentCase, Security
+from cases.commitment.network_units import units_of_network
+from cases.commitment.pglib import read_pglib
+from cases.commitment.settings import CommitmentSettings
+from cases.commitment.storage import read_storage
+from cases.commitment.units import over_periods, read_unit_limits, read_units
+from cases.errors import Problems, listing
+from cases.load import constant_load, read_load
+from cases.network import Network
+from cases.renewables import read_renewables
+from cases.study_file import StudyFile
+from cases.tables import Periods
+from cases.uncertainty import read_uncertainty
+
+_ONE_PERIOD = Periods("a study with no load table", 1, np.zeros(1, dtype=np.int64), first=1)
+
+
+def read_commitment(study: StudyFile) -> CommitmentCase:
+    if study.has("data.pglib_uc"):
+        return read_pglib(study, study.parse(CommitmentSettings))
+    problems, notes = Problems(), []
+    settings = problems.attempt(study.parse, CommitmentSettings)
+    network = problems.attempt(study.network)
+    if network is not None:
+        problems.add(*_network_problems(network))
+
+    load = problems.attempt(read_load, study, network) if study.has("data.load") else None
+    periods = load.periods if load else None
+    renewables, periods = problems.attempt(read_renewables, study, network, periods) or (
+        None,
+        periods,
+    )
+    if not study.has("data.load"):
+        periods = periods or (_ONE_PERIOD if renewables is not None else None)
+        if network is not None and periods is not None:
+            load = constant_load(network, periods.count)
+            span = "there is one period" if periods.count == 1 else "every period is"
+            notes.append(f"There is no load table, so {span} at the network file's load.")
+
+    units = None
+    if study.has("data.units"):
+        units = problems.attempt(read_units, study, network)
+    elif network is not None and load is not None:
+        peak_mw = load.mw.sum(axis=1).max()
+        units, assumed = problems.attempt(units_of_network, network, peak_mw) or (None, [])
+        notes += assumed
+    if units is not None and periods is not None:
+        units = over_periods(units, periods.count)
+        if study.has("data.unit_limits"):
+            units = problems.attempt(read_unit_limits, study, units, periods)
+
+    storage = problems.attempt(read_storage, study, network)
+    uncertainty = None
+    if settings is not None and renewables is not None:
+        sites = renewables.name, renewables.forecast_mw, renewables.capacity_mw
+        uncertainty = problems.attempt(read_uncertainty, study, settings.uncertainty, *sites)
+    problems.finish()
+    assert settings and network and load and units and uncertainty
+    assert renewables is not None and storage is not None
+
+    if network.dc_lines and not settings.models_dc_lines:
+        notes.append("The network's DC lines are left out. Set dc_lines = true to model them.")
+    if settings.models_dc_lines and not network.dc_lines:
+        notes.append("dc_lines = true has no effect: the network has no DC line in service.")
+    notes += _network_notes(network, settings)
+    return CommitmentCase(
+        name=study.name,
+        network=network,
+        load_mw=load.mw,
+        load_mvar=load.mvar,
+        system_reserve_mw=np.zeros(len(load.mw)),
+        units=units,
+        renewables=renewables,
+        storage=storage,
+        dc_lines=network.dc_lines if settings.models_dc_lines else (),
+        uncertainty=uncertainty,
+        security=Security(**settings.security.model_dump(exclude={"dc_lines"})),
+        solver=settings.solver,
+        warnings=(*network.warnings, *study.warnings, *notes, *uncertainty.warnings),
+    )
+
+
+def _network_problems(network: Network) -> list[str]:
+    problems = []
+    if len(network.references) > 1:
+        problems.append(
+            f"The network {network.name} has {len(network.references)} islands, around buses "
+            f"{listing(network.buses.number[network.references])}. Unit commitment needs one: "
+            "join them with branches in service, or study each by itself."
+        )
+    branches = network.branches
+    if (resistive := branches.reactance_pu == 0).any():
+        problems.append(
+            f"The network {network.name}, mpc.branch row {listing(branches.row[resistive])}: BR_X "
+            "is 0, which DC flows cannot use. Give it a small value such as 0.0001."
+        )
+    return problems
+
+
+def _network_notes(network: Network, settings: CommitmentSettings) -> list[str]:
+    branches, notes = network.branches, []
+    if len(branches) and np.isinf(branches.emergency_rating_mva).all():
+        notes.append("No branch of the network has a rating, so flows are not limited.")
+    elif (low := branches.emergency_rating_mva < branches.rating_mva).any():
+        notes.append(
+            f"mpc.branch row {listing(branches.row[low])}: the emergency rating (RATE_C, else "
+            "RATE_B) is below the normal one, RATE_A."
+        )
+    if len(branches) and np.median(np.abs(branches.reactance_pu)) > 5:
+        notes.append("Most reactances are over 5. Check that they are in per unit, not ohms.")
+    if settings.security.ac and np.median(network.buses.vm_min_pu) > 2:
+        notes.append("Most voltage limits are over 2. Check that they are in per unit.")
+    return notes

@@ -1,0 +1,226 @@
+"""A study file, with its overrides and the files that it names."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import BaseModel
+
+from cases.document import assign, leaves, lookup, override_pairs, validate
+from cases.errors import InputError, did_you_mean, excerpt, listing
+from cases.files import (
+    decode,
+    is_file,
+    is_folder,
+    is_packaged,
+    packaged_file,
+    read_bytes,
+    require_file,
+)
+from cases.study_copy import Input, save_study
+
+if TYPE_CHECKING:
+    from cases.network import Network
+    from cases.tables import Table
+
+FORMAT = 1
+KINDS = ("unit-commitment", "pv-siting", "reactive-dispatch", "hydro-dispatch", "voltage-control")
+MOST_MB = 5
+_HEADING_KEYS = ("format", "kind", "name")
+_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".m", ".mat", ".json", ".epw")
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def bundled_studies() -> dict[str, Path]:
+    """Each bundled study's folder. The first line of its `study.toml` describes it."""
+    files = sorted((Path(__file__).parent / "bundled").glob("*/study.toml"))
+    return {file.parent.name: file.parent for file in files}
+
+
+def open_study(
+    study: str | Path,
+    overrides: Mapping[str, Any] | Sequence[str] = (),
+    tables: Mapping[str, Any] | None = None,
+) -> StudyFile:
+    """Open a bundled name, a folder, a `.toml` file or a PGLib-UC `.json` file.
+
+    `overrides` set `table.key=value`. `tables` stand in for files: DataFrames, or for a network a
+    pandapower net. A bare key there means one under `[data]`.
+    """
+    path = _locate(study)
+    if path.suffix.lower() == ".json":
+        text = None
+        document = {"format": FORMAT, "kind": KINDS[0], "name": path.stem}
+        document["data"] = {"pglib_uc": path.name}
+    else:
+        text, _ = decode(read_bytes(path, path.name, MOST_MB), path.name)
+        document = _parsed(text, path.name)
+    overridden = set()
+    for key, value in override_pairs(overrides):
+        assign(document, key, value)
+        overridden.add(key)
+    stand_ins = {key if "." in key else f"data.{key}": each for key, each in (tables or {}).items()}
+    for key, stand_in in stand_ins.items():
+        suffix = ".m" if isinstance(stand_in, Mapping) else ".csv"
+        assign(document, key, key.rpartition(".")[2] + suffix)
+    return StudyFile(path, document, text, overridden, stand_ins)
+
+
+def _locate(study: str | Path) -> Path:
+    path, bundled = Path(os.path.expanduser(study)), bundled_studies()  # noqa: PTH111
+    if is_file(path):
+        if path.suffix.lower() in _FILE_SUFFIXES and path.suffix.lower() != ".json":
+            raise InputError(
+                f"{study}: this is a data file. A study is a study.toml that names such files: "
+                "start one with `gridbender init rts24 DIR`."
+            )
+        return path.absolute()
+    # A result folder that shares a bundled study's name has no study.toml, and does not hide it.
+    if isinstance(study, str) and study in bundled and not is_file(path / "study.toml"):
+        return bundled[study] / "study.toml"
+    if is_folder(path):
+        return require_file(path / "study.toml", str(study)).absolute()
+    raise InputError(
+        f"{study}: there is no such file, folder or bundled study. The bundled studies are "
+        f"{listing(bundled, 20)}.{did_you_mean(str(study), bundled)}"
+    )
+
+
+def _parsed(text: str, label: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = (
+            'Write text in straight quotes, as in key = "text", and true and false in lower case.'
+        )
+        if "\\" in text:
+            hint += " Write paths with / in place of \\."
+        raise InputError(f"{label}: this is not valid TOML: {error}. {hint}") from None
+
+
+class StudyFile:
+    """Files are named by dotted keys, such as `data.units`, and are recorded as they are used."""
+
+    def __init__(
+        self,
+        path: Path,
+        document: dict[str, Any],
+        text: str | None,
+        overridden: set[str],
+        stand_ins: Mapping[str, Any],
+    ) -> None:
+        self.label = path.name
+        self.folder = path.parent
+        self.document = document
+        self._text = text
+        self._overridden = overridden
+        self._stand_ins = stand_ins
+        self._working_folder = Path.cwd()
+        self._inputs: dict[str, Input] = {}
+        self._tables: list[Table] = []
+        self._check_heading()
+        self.kind: str = document["kind"]
+        default_name = path.resolve().parent.name if path.stem == "study" else path.stem
+        self.name = str(document.get("name", default_name))
+
+    def _check_heading(self) -> None:
+        problems = []
+        version, kind = self.document.get("format"), self.document.get("kind")
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(
+                f"{self.label}: format = {version} is newer than this gridbender, which reads "
+                f"format {FORMAT}. Upgrade gridbender."
+            )
+        if version != FORMAT:
+            problems.append(f"{self.label}: put format = {FORMAT} at the top, above any [table].")
+        if kind not in KINDS:
+            problems.append(
+                f"{self.label}: set kind at the top to one of {listing(KINDS)}."
+                f"{did_you_mean(str(kind), KINDS) if kind else ''}"
+            )
+        if isinstance(self.document.get("name"), dict | list):
+            problems.append(f'{self.label}: name must be text, as in name = "my study".')
+        if problems:
+            raise InputError(*problems)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of every table read so far."""
+        return tuple(dict.fromkeys(text for table in self._tables for text in table.warnings))
+
+    def has(self, key: str) -> bool:
+        return lookup(self.document, key) is not None
+
+    def parse(self, model: type[Model]) -> Model:
+        """The whole document, less `format`, `kind` and `name`, as this model."""
+        body = {key: value for key, value in self.document.items() if key not in _HEADING_KEYS}
+        return validate(model, body, self.label, self._overridden)
+
+    def _file(self, key: str) -> Input:
+        value = lookup(self.document, key)
+        if not isinstance(value, str) or not value.strip():
+            found = "is missing" if value is None else f"is {excerpt(value)}"
+            raise InputError(f"{self.label}: {key} {found}. Set it to a file's name, in quotes.")
+        if is_packaged(value):
+            return Input(packaged_file(value), value, packaged=True)
+        name, sheet = value, None
+        if "#" in value and not is_file(self._resolved(key, value)):
+            name, _, sheet = value.rpartition("#")
+        path = require_file(self._resolved(key, name), f"{self.label}: {key}")
+        return Input(path, path.name if sheet is None else f"{path.name}#{sheet}", sheet)
+
+    def _resolved(self, key: str, name: str) -> Path:
+        """An override's path starts from the working folder, and failing that from the study's."""
+        is_override = any(f"{key}.".startswith(f"{each}.") for each in self._overridden)
+        folders = [self._working_folder, self.folder] if is_override else [self.folder]
+        names = [name, name.strip().replace("\\", "/")]
+        options = [folder / os.path.expanduser(each) for folder in folders for each in names]  # noqa: PTH111
+        return next(filter(is_file, options), options[0])
+
+    def path(self, key: str) -> Path:
+        if key in self._stand_ins:
+            raise InputError(f"{self.label}: {key} must be a file. Leave it out of `tables`.")
+        self._inputs[key] = self._file(key)
+        return self._inputs[key].source
+
+    def table(self, key: str, expected: Sequence[str] = ()) -> Table:
+        from cases.tables import read_table
+
+        if key in self._stand_ins:
+            table = read_table(self._stand_ins[key], f"the {key} DataFrame", expected=expected)
+        else:
+            file = self._inputs[key] = self._file(key)
+            table = read_table(file.source, file.label, expected=expected, sheet=file.sheet)
+        self._tables.append(table)
+        return table
+
+    def network(self, key: str = "data.network") -> Network:
+        from cases.matpower import network_from_pandapower, read_network
+
+        if key in self._stand_ins:
+            return network_from_pandapower(self._stand_ins[key], key.rpartition(".")[2])
+        return read_network(self.path(key), self._inputs[key].label)
+
+    def save_inputs(self, folder: str | Path, copy_packaged: bool = True) -> None:
+        """Write a `study.toml` and every input, so that the folder gives this study anywhere.
+
+        Files that the study names are copied even if they were never read. Without
+        `copy_packaged`, `matpower:` and `pvlib:` files stay references.
+        """
+        inputs = dict(self._inputs)
+        for key, value in leaves(self.document):
+            name = str(value).lower().partition("#")[0]
+            looks_like_file = is_packaged(value) or name.endswith(_FILE_SUFFIXES)
+            if key in self._stand_ins:
+                inputs[key] = Input(self._stand_ins[key], value)
+            elif key not in inputs and key != "name" and looks_like_file:
+                try:
+                    inputs[key] = self._file(key)
+                except InputError:
+                    continue
+        inputs = {key: each for key, each in inputs.items() if copy_packaged or not each.packaged}
+        save_study(Path(folder), self.document | {"name": self.name}, self._text, inputs)
