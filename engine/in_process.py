@@ -57,6 +57,10 @@ class InProcessExecutor(Runtime):
     def startup_s(self) -> float:
         return 0.0
 
+    def wait_for_workers(self) -> None:
+        for name in self._worker.checks:
+            self._worker.subproblem(name)
+
     def load(self, checks: Sequence[Check]) -> None:
         self._worker = Worker(checks)
         self._findings.clear()

@@ -54,6 +54,10 @@ class CutPool:
     def __len__(self) -> int:
         return len(self._active) + len(self._retired)
 
+    @property
+    def retired_count(self) -> int:
+        return len(self._retired)
+
     def contents(self) -> tuple[list[Cut], list[Cut]]:
         """The active cuts and the retired ones."""
         return list(self._active.values()), list(self._retired.values())

@@ -21,6 +21,9 @@ class Runtime(Executor, Protocol):
     ) -> Iterator[tuple[int, Any]]:
         """See `engine.start.map_jobs`."""
 
+    def wait_for_workers(self) -> None:
+        """Return once every worker is up and has built its subproblems, as timings need."""
+
     def __enter__(self) -> Self:
         return self
 
@@ -32,5 +35,17 @@ def report(
     key: TaskKey, outcome: Outcome, worker: int, node: str, started_s: float, seconds: float
 ) -> TaskReport:
     """The report of an outcome whose cuts have reached the pool."""
-    answer = (outcome.feasible, outcome.extra_cost, len(outcome.cuts), outcome.findings)
-    return TaskReport(*key, *answer, outcome.counts, outcome.note, worker, node, started_s, seconds)
+    return TaskReport(
+        check=key[0],
+        index=key[1],
+        feasible=outcome.feasible,
+        extra_cost=outcome.extra_cost,
+        cuts=len(outcome.cuts),
+        findings=outcome.findings,
+        counts=outcome.counts,
+        note=outcome.note,
+        worker=worker,
+        node=node,
+        started_s=started_s,
+        seconds=seconds,
+    )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TypeVar
 
 from engine.errors import ClusterError
 from engine.in_process import InProcessExecutor
+from engine.ray_session import Session
 from engine.runtime import Runtime
 from engine.stop import Stop
 
@@ -27,7 +29,7 @@ def start_executor(
     stop: Stop | None = None,
     preload: Sequence[str] = (),
 ) -> Runtime:
-    """Return at once, while the workers start in the background. Close it, or use `with`.
+    """Return while the workers start in the background. Close the executor, or use `with`.
 
     0 workers run in this process. With an `address`, `FOLLOW_CLUSTER` takes a worker for each free
     CPU, as nodes come and go. A task that keeps failing is saved in `folder`. `stop` ends any wait
@@ -40,9 +42,18 @@ def start_executor(
     if workers == 0:
         return InProcessExecutor(folder)
 
-    from engine.ray_executor import RayExecutor
+    with ExitStack() as on_error:
+        session = Session.acquire(workers, address)
+        on_error.callback(session.release)
+        from engine.ray_executor import RayExecutor
 
-    return RayExecutor(workers, address, folder, task_timeout_s, stop or Stop(), preload)
+        executor = RayExecutor(session, workers, folder, task_timeout_s, stop or Stop(), preload)
+        on_error.pop_all()
+        on_error.callback(executor.close)
+        if session.local is None:
+            executor.wait_for_cluster()
+        on_error.pop_all()
+    return executor
 
 
 def map_jobs(
