@@ -79,11 +79,12 @@ class Check:
 
 @dataclass(frozen=True)
 class Solution:
-    """A point of the master, and its objective there."""
+    """A point of the master, and its objective there. `findings` stay with the plan."""
 
     values: Floats
     objective: float
     integral: bool = True
+    findings: Findings = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,10 @@ from engine.interfaces import Findings
 
 @dataclass(frozen=True)
 class Plan:
-    """An integer point that passed every check, with each task's findings by check name."""
+    """An integer point that passed every check.
+
+    `findings` has each task's findings under its check's name, and the master's under "master".
+    """
 
     values: Floats
     objective: float
@@ -36,10 +39,14 @@ class Round:
 
 @dataclass
 class LoopState:
-    """`pending` is the integer point whose cuts are being settled, if any."""
+    """`pending` is the integer point whose cuts are being settled, if any.
+
+    `convex_bound` is the best bound found while the master held no local cut.
+    """
 
     phase: str = "relaxation"
     lower_bound: float = -math.inf
+    convex_bound: float = -math.inf
     best: Plan | None = None
     pending: Floats | None = None
     rounds: list[Round] = field(default_factory=list)

@@ -34,6 +34,12 @@ class Stop:
     def requested(self) -> bool:
         return self.interrupted or self.remaining_s <= 0
 
+    def with_grace(self, seconds: float) -> Stop:
+        """A stop on the same clock that falls due `seconds` from now, for winding up."""
+        later = Stop(self.elapsed_s + seconds)
+        later.started_at = self.started_at
+        return later
+
     def raise_if_requested(self) -> None:
         if self.requested:
             raise Stopped

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cases.network import Bools, DcLine, Floats, Ints, Network
 from cases.settings import SolverSettings
 from cases.uncertainty import Uncertainty
@@ -104,7 +106,8 @@ class CommitmentCase:
     """The network is one island. Loads are periods × buses.
 
     `system_reserve_mw` is an upward reserve that must also fit within the units' ramps.
-    `dc_lines` holds only the lines that the study asked to model.
+    `dc_lines` holds only the lines that the study asked to model. Without
+    `needs_participation`, every unit may be off at once.
     """
 
     name: str
@@ -120,7 +123,14 @@ class CommitmentCase:
     security: Security
     solver: SolverSettings
     warnings: tuple[str, ...] = ()
+    needs_participation: bool = True
 
     @property
     def periods(self) -> int:
         return len(self.load_mw)
+
+    def loss_share(self, period: int) -> Floats:
+        """How DC flows spread the period's loss over the buses: in proportion to load."""
+        load_mw = self.load_mw[period]
+        total_mw = load_mw.sum()
+        return load_mw / total_mw if total_mw > 0 else np.full(len(load_mw), 1 / len(load_mw))

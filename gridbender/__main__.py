@@ -1,0 +1,3 @@
+from gridbender.cli import main
+
+main()

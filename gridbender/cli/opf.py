@@ -1,0 +1,46 @@
+"""`opf`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from cases.errors import InputError
+from gridbender.cli import common
+from gridbender.cli.common import Commands
+
+_TABLES = ("buses", "generators", "branches")
+_FIELDS = ("status", "objective", "message", "seconds", "iterations", "warnings")
+
+
+def register(commands: Commands) -> None:
+    parser = common.add_command(commands, "opf", opf)
+    parser.add_argument("network", metavar="NETWORK", help="a MATPOWER file, or matpower:NAME")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="a new folder for the tables")
+
+
+def opf(arguments: argparse.Namespace) -> int:
+    """Solve one AC optimal power flow."""
+    from cases.tables import write_table
+    from gridbender.opf import solve_opf
+
+    out = arguments.out
+    if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out}: this already exists. Give --out a new or an empty folder.")
+    result = solve_opf(arguments.network)
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps({name: getattr(result, name) for name in _FIELDS}))
+    elif result.objective is not None:
+        print(f"Status: {result.status}\nCost:   {result.objective:,.2f} per hour")
+        print(f"Time:   {result.seconds:.2f} s, in {result.iterations} iterations")
+    if result.objective is None:
+        print(f"{result.status}: {result.message}", file=sys.stderr)
+        return common.INFEASIBLE if result.status == "infeasible" else common.FAILED
+    for name in _TABLES if out else ():
+        write_table(getattr(result, name), out / f"{name}.csv")
+    return common.SUCCESS

@@ -1,0 +1,82 @@
+"""`solve` and `resume`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from gridbender.cli import common
+from gridbender.cli.common import Commands
+
+if TYPE_CHECKING:
+    from gridbender.result import Result
+
+
+def register(commands: Commands) -> None:
+    first = common.add_command(commands, "solve", solve)
+    common.add_study(first)
+    first.add_argument("--out", metavar="DIR", help="the result folder (default: results/NAME)")
+    first.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    again = common.add_command(commands, "resume", resume)
+    common.add_folder(again)
+    for parser in (first, again):
+        common.add_time_limit(parser)
+        common.add_workers(parser)
+        parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def solve(arguments: argparse.Namespace) -> int:
+    """Solve a study, verify the plan and write a result folder."""
+    from gridbender.folder import unused_folder
+    from gridbender.progress import Progress
+    from gridbender.run import run_options, solve_study
+    from gridbender.studies import read_study
+
+    progress = Progress(show=not arguments.quiet)
+    options = run_options(arguments.workers, arguments.address, arguments.time_limit, progress)
+    study = read_study(arguments.study, arguments.overrides)
+    out = arguments.out or unused_folder(study.file.name)
+    return _announce(solve_study(study, out, options, arguments.overwrite))
+
+
+def resume(arguments: argparse.Namespace) -> int:
+    """Go on with an interrupted run."""
+    from gridbender import run
+
+    result = run.resume(
+        arguments.folder,
+        workers=arguments.workers,
+        address=arguments.address,
+        time_limit_s=arguments.time_limit,
+        progress=not arguments.quiet,
+    )
+    return _announce(result)
+
+
+def exit_status(result: Result) -> int:
+    if result.ending == "interrupted":
+        return common.INTERRUPTED
+    if result.solved:
+        return common.SUCCESS
+    if result.status == "infeasible":
+        return common.INFEASIBLE
+    return common.OUT_OF_TIME if result.ending == "time-limit" else common.FAILED
+
+
+def _announce(result: Result) -> int:
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    for sentence in result.explanation:
+        print(sentence, file=sys.stderr)
+    print(f"Status:       {result.status}{' (verified)' if result.solved else ''}")
+    if result.solved:
+        print(f"Cost:         {result.objective:,.2f}")
+    if result.gap is not None:
+        print(f"Lower bound:  {result.lower_bound:,.2f}")
+        print(f"Gap:          {result.gap:.3%}")
+    print(f"Time:         {result.seconds['total']:.1f} s, with {result.workers} workers")
+    print(f"Results:      {result.folder} (open report.html)")
+    if result.solved and result.ending in ("interrupted", "time-limit"):
+        print(f"To go on:     gridbender resume {result.folder}")
+    return exit_status(result)

@@ -1,0 +1,36 @@
+"""A commitment study's risk models, by period and by family of limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ambiguity import RiskModel
+from cases.network import Floats
+from cases.uncertainty import Uncertainty
+from gridbender.risk import risk_models
+
+
+@dataclass(frozen=True)
+class CommitmentRisk:
+    """The reserves are those that a participation factor of 1 needs (Sha (17), (18))."""
+
+    uncertain: bool
+    reserve_up_mw: Floats
+    reserve_down_mw: Floats
+    line: list[RiskModel]
+    line_outage: list[RiskModel]
+
+    @classmethod
+    def of(cls, uncertainty: Uncertainty) -> CommitmentRisk:
+        models = risk_models(uncertainty, "line")
+
+        def family(name: str) -> list[RiskModel]:
+            return [model.with_epsilon(uncertainty.epsilon(name)) for model in models]
+
+        total = np.outer([-1.0, 1.0], np.ones(len(uncertainty.sites)))
+        margins_mw = [model.margin(total, np.zeros_like(total)) for model in family("reserve")]
+        up_mw, down_mw = np.maximum(margins_mw, 0.0).T
+        uncertain = uncertainty.settings.model != "none" and len(uncertainty.sites) > 0
+        return cls(uncertain, up_mw, down_mw, models, family("line_outage"))

@@ -1,0 +1,165 @@
+"""A run's folder: claiming it, knowing its inputs, and replacing its results whole."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cases.errors import InputError
+from cases.files import write_atomically
+from cases.study_file import StudyFile
+
+FORMAT = 1
+_RUN = "run.json"
+_LOCK = ".running"
+_DRAFT = ".draft"
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser()
+        self.inputs = self.path / "inputs"
+        self.checkpoint = self.path / "checkpoint"
+
+    def require_free(self, overwrite: bool) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path}: this is a file. Give --out a folder.")
+        if (self.path / _RUN).exists():
+            if not overwrite:
+                raise InputError(
+                    f"{self.path}: this folder holds another run. Choose another with --out, "
+                    f"replace it with --overwrite, or go on with `gridbender resume {self.path}`."
+                )
+        elif self.path.exists() and any(p.name not in (_LOCK, _DRAFT) for p in self.path.iterdir()):
+            raise InputError(
+                f"{self.path}: this folder holds files that are not a run's, so it is never "
+                "replaced. Give --out a new or an empty folder."
+            )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        lock = FileLock(self.path / _LOCK)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: a run is still writing here. Wait for it, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot be written ({error.strerror}). Choose another folder."
+            ) from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                (self.path / _LOCK).unlink()
+            lock.release()
+
+    def start(self, file: StudyFile) -> None:
+        """Copy the inputs in, in place of any earlier run. Files that no run wrote are kept."""
+        with self._draft() as draft:
+            file.save_inputs(draft / "inputs")
+            self._remove_results(self.read_json(_RUN) if (self.path / _RUN).exists() else {})
+            for stale in (self.checkpoint, self.inputs, self.path / "failed"):
+                shutil.rmtree(stale, ignore_errors=True)
+            (self.path / "evaluation.json").unlink(missing_ok=True)
+            (self.path / "evaluation.csv").unlink(missing_ok=True)
+            self._write_run({"inputs": _digests(draft / "inputs"), "results": []})
+            (draft / "inputs").rename(self.inputs)
+
+    def fingerprint(self) -> str:
+        """Stands for the inputs, which must be as they were when the run began."""
+        recorded, found = self.read_json(_RUN).get("inputs", {}), _digests(self.inputs)
+        if changed := [name for name in recorded if found.get(name) != recorded[name]]:
+            raise InputError(
+                f"{self.inputs / changed[0]}: this input has changed since the run began, so its "
+                "cuts and bounds no longer hold. Restore the file, or solve again with "
+                f"`gridbender solve {self.inputs} --out NEW_FOLDER`."
+            )
+        return hashlib.sha256(json.dumps(recorded, sort_keys=True).encode()).hexdigest()
+
+    @contextmanager
+    def new_results(self) -> Iterator[Path]:
+        """A place to write results. They replace the old ones only once all are written."""
+        with self._draft() as draft:
+            yield draft
+            run = self.read_json(_RUN)
+            names = sorted((file.name for file in draft.iterdir()), key="summary.json".__eq__)
+            self._write_run(run | {"results": sorted({*names, *run.get("results", [])})})
+            self._remove_results(run)
+            for name in names:
+                (draft / name).rename(self.path / name)
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        path = self.path / name
+        if not path.is_file():
+            advice = "Give the folder that `gridbender solve` wrote."
+            if (self.path / _RUN).is_file():
+                advice = f"The run did not finish: go on with `gridbender resume {self.path}`."
+            raise InputError(f"{self.path}: there is no {name} here. {advice}")
+        try:
+            content = json.loads(path.read_bytes())
+            version = int(content["format"])
+        except (ValueError, KeyError, TypeError, OverflowError) as error:
+            raise InputError(
+                f"{path}: this file is damaged ({error}). Restore it, or solve again."
+            ) from None
+        if version > FORMAT:
+            raise InputError(
+                f"{path}: format {version} is newer than this gridbender, which reads format "
+                f"{FORMAT}. Upgrade gridbender."
+            )
+        return content
+
+    def _write_run(self, content: dict[str, Any]) -> None:
+        write_json(self.path / _RUN, {"format": FORMAT} | content)
+
+    def _remove_results(self, run: dict[str, Any]) -> None:
+        # The summary goes first, so that it never describes another plan's tables.
+        for name in ("summary.json", *run.get("results", [])):
+            with suppress(FileNotFoundError, IsADirectoryError):
+                (self.path / Path(name).name).unlink()
+
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
+        draft = self.path / _DRAFT
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir()
+        try:
+            yield draft
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_atomically(
+        path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    )
+
+
+def unused_folder(name: str) -> Path:
+    """`results/NAME`, with a number added where that is taken."""
+    stem = "".join(c if c.isalnum() or c in "-_" else "-" for c in name).strip("-")[:80] or "study"
+    path, number = Path("results") / stem, 1
+    while path.exists():
+        number += 1
+        path = Path("results") / f"{stem}-{number}"
+    return path
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    digests = {}
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        digests[path.relative_to(folder).as_posix()] = digest
+    return digests

@@ -1,0 +1,116 @@
+"""The result of a run: reading it from its folder, and verifying it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cases.errors import InputError
+from cases.tables import read_written_table
+from gridbender.folder import RunFolder
+from gridbender.studies import read_study
+from gridbender.studies.base import Study, Tables
+from gridbender.verification.ledger import Ledger, MalformedResult, Verification
+
+SOLVED = ("optimal", "feasible")
+_COST_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`summary` is the content of `summary.json`, and `tables` are DataFrames by name.
+
+    Both are also attributes: `result.status`, `result.objective`, `result.units`. Without a
+    verified plan there are no tables, and `explanation` says why.
+    """
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    trace: pd.DataFrame
+    tasks: pd.DataFrame
+    folder: Path | None = None
+
+    @property
+    def solved(self) -> bool:
+        """Whether there is a verified plan."""
+        return self.summary["status"] in SOLVED
+
+    def __getattr__(self, name: str) -> Any:
+        for source in (vars(self).get("tables", {}), vars(self).get("summary", {})):
+            if name in source:
+                return source[name]
+        raise AttributeError(f"this result has no table or summary entry {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables, *self.summary]
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={self.summary[key]!r}" for key in ("name", "status", "objective", "gap"))
+        return f"Result({', '.join(shown)}, tables={list(self.tables)})"
+
+
+def load_result(folder: str | Path) -> Result:
+    """Read a result folder, wherever it has been moved to."""
+    run = RunFolder(folder)
+    summary = run.read_json("summary.json")
+    names = summary.get("tables")
+    if not isinstance(names, list) or "status" not in summary:
+        raise InputError(f"{run.path / 'summary.json'}: this file is damaged. Solve again.")
+
+    def table(name: str) -> pd.DataFrame:
+        path = run.path / f"{Path(name).name}.csv"
+        return read_written_table(path) if path.is_file() else pd.DataFrame()
+
+    tables = {str(name): table(str(name)) for name in names}
+    return Result(summary, tables, table("trace"), table("tasks"), run.path)
+
+
+def load_solved(folder: str | Path) -> tuple[Study, Result]:
+    """A folder's study and its result, which must hold a plan."""
+    result = load_result(folder)
+    if not result.solved:
+        raise InputError(f"{folder}: this run holds no plan. Its status is {result.status}.")
+    return read_study(RunFolder(folder).inputs), result
+
+
+def verify(folder: str | Path) -> Verification:
+    """Recompute every limit and the cost from a folder's tables and its copy of the inputs."""
+    study, result = load_solved(folder)
+    return verify_plan(study, result.tables, result.summary)
+
+
+def verify_plan(study: Study, tables: Tables, claims: dict[str, Any]) -> Verification:
+    """`claims` holds the summary's entries that the tables must bear out."""
+    ledger = Ledger()
+    try:
+        costs = study.verify(tables, ledger)
+    except MalformedResult as error:
+        return Verification(ledger.entries, (str(error),))
+    objective = math.fsum(costs.values())
+    tolerance = _COST_TOLERANCE * max(1e-3, *map(abs, costs.values()))
+    listed = claims["costs"] if isinstance(claims.get("costs"), dict) else {}
+    names = list(costs | listed)
+    ledger.equal(
+        "cost",
+        [*(_number(listed.get(name)) for name in names), _number(claims.get("objective"))],
+        [*(costs.get(name, 0.0) for name in names), objective],
+        tolerance,
+        "",
+        [*(f"the {name} cost" for name in names), "the objective"].__getitem__,
+    )
+    bound = _number(claims.get("lower_bound"))
+    if not math.isnan(bound):
+        ledger.limit("bound", bound - objective, tolerance, "", lambda _: "the lower bound")
+    if claims.get("status") == "optimal":
+        excess = objective - bound - study.solver.gap * abs(bound)
+        ledger.limit("bound", excess, tolerance, "", lambda _: "the gap that optimal claims")
+    failures = tuple(entry.failure() for entry in ledger.entries if entry.broken)
+    return Verification(ledger.entries, failures, objective)
+
+
+def _number(value: object) -> float:
+    return float(value) if isinstance(value, int | float) else math.nan

@@ -1,0 +1,166 @@
+"""A run, from a study to a verified result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from cases.errors import InputError
+from cases.tables import write_table
+from engine.checkpoint import Checkpoint
+from engine.loop import Loop
+from engine.start import FOLLOW_CLUSTER, start_executor
+from engine.state import Round
+from engine.stop import Stop
+from gridbender.folder import RunFolder, write_json
+from gridbender.progress import Progress
+from gridbender.result import Result
+from gridbender.studies import Overrides, read_study
+from gridbender.studies.base import Study
+from gridbender.summary import conclude, trace_table
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    workers: int | None
+    address: str | None
+    stop: Stop
+    progress: Progress
+
+
+def solve(
+    study: str | Path,
+    out: str | Path | None = None,
+    *,
+    overrides: Overrides = (),
+    tables: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit_s: float | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    on_round: Callable[[Round], None] | None = None,
+) -> Result:
+    """Solve a bundled study, a folder, a `study.toml` or a PGLib-UC `.json` file.
+
+    `out` is the result folder; without one, nothing is written. `overrides` set keys, such as
+    `{"solver.gap": 0.005}`, and `tables` puts DataFrames in place of files, such as
+    `{"load": frame}`. `workers` is the number of Ray actors: 0 runs in this process, and the
+    default suits the cores and the work. `address` joins an existing Ray cluster.
+
+    Bad input raises `InputError`. An infeasible, timed-out or interrupted run returns a result
+    whose `status` and `ending` say so.
+    """
+    options = run_options(workers, address, time_limit_s, Progress(progress, on_round))
+    return solve_study(read_study(study, overrides, tables), out, options, overwrite)
+
+
+def resume(
+    folder: str | Path,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit_s: float | None = None,
+    progress: bool = False,
+    on_round: Callable[[Round], None] | None = None,
+) -> Result:
+    """Go on from a folder's last finished round. The time limit starts afresh."""
+    options = run_options(workers, address, time_limit_s, Progress(progress, on_round))
+    run = RunFolder(folder)
+    run.fingerprint()
+    with run.locked():
+        return _run(read_study(run.inputs), run, options)
+
+
+def run_options(
+    workers: int | None, address: str | None, time_limit_s: float | None, progress: Progress
+) -> RunOptions:
+    """Starts the run's clock."""
+    if workers is not None and workers < 0:
+        raise InputError(f"workers is {workers}. Give 0 to run in this process, or more for Ray.")
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise InputError(f"The time limit is {time_limit_s}. Give a number of seconds above 0.")
+    return RunOptions(workers, address, Stop(time_limit_s), progress)
+
+
+def solve_study(
+    study: Study, out: str | Path | None, options: RunOptions, overwrite: bool
+) -> Result:
+    if out is None:
+        return _run(study, None, options)
+    folder = RunFolder(out)
+    folder.require_free(overwrite)
+    with folder.locked():
+        folder.require_free(overwrite)
+        folder.start(study.file)
+        return _run(study, folder, options)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _choose_workers(study: Study, options: RunOptions) -> int:
+    if options.workers is not None:
+        return options.workers
+    if options.address is not None:
+        return FOLLOW_CLUSTER
+    workers = min(usable_cores(), study.useful_workers())
+    return workers if workers > 1 else 0
+
+
+def _run(study: Study, folder: RunFolder | None, options: RunOptions) -> Result:
+    stop, progress, settings = options.stop, options.progress, study.solver
+    if stop.time_limit_s == float("inf") and settings.time_limit_s is not None:
+        stop.time_limit_s = settings.time_limit_s
+    workers = _choose_workers(study, options)
+    # The matrices here are small, and BLAS threads would only fight the workers for cores.
+    with stop.on_signals(), threadpool_limits(1), progress.live():
+        with start_executor(
+            workers,
+            options.address,
+            folder=None if folder is None else folder.path / "failed",
+            task_timeout_s=settings.task_timeout_s,
+            stop=stop,
+            preload=study.preload,
+        ) as executor:
+            where = "in this process" if workers == 0 else "on Ray actors"
+            progress.say(f"Solving {study.file.name} ({study.file.kind}) {where}.")
+            master, checks = study.build()
+            built_s = stop.elapsed_s
+            outcome = Loop(
+                master,
+                checks,
+                executor,
+                gap=settings.gap,
+                stop=stop,
+                checkpoint=folder and Checkpoint(folder.checkpoint, folder.fingerprint()),
+                observer=progress,
+            ).run()
+            workers, startup_s = executor.workers, built_s + executor.startup_s
+        summary, tables = conclude(study, master, outcome, stop)
+        rounds = outcome.state.rounds
+        summary["workers"] = workers
+        summary["seconds"] = {
+            "total": outcome.earlier_s + stop.elapsed_s,
+            "startup": startup_s,
+            "master": sum(each.master_s for each in rounds),
+            "subproblems": sum(each.subproblems_s for each in rounds),
+        }
+        path = None if folder is None else folder.path
+        result = Result(summary, tables, trace_table(rounds), progress.task_table(), path)
+        if folder is not None:
+            _write(study, result, folder)
+    return result
+
+
+def _write(study: Study, result: Result, folder: RunFolder) -> None:
+    with folder.new_results() as draft:
+        for name, table in (result.tables | {"trace": result.trace, "tasks": result.tasks}).items():
+            write_table(table, draft / f"{name}.csv")
+        write_json(draft / "summary.json", result.summary)

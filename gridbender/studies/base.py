@@ -1,0 +1,77 @@
+"""What every kind of study offers to a run."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from cases.settings import SolverSettings
+from cases.study_file import StudyFile
+from engine.interfaces import Check, Layout, Master
+from engine.state import Plan
+from engine.stop import Stop
+from gridbender.replay.base import Replay, ReplayRequest
+from gridbender.verification.ledger import Ledger
+
+if TYPE_CHECKING:
+    from engine.loop import LoopResult
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A plan as users see it. `costs` sum to the objective; `details` go into the summary."""
+
+    tables: dict[str, pd.DataFrame]
+    costs: dict[str, float]
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class Study(ABC):
+    """A study that has been read and validated. Making one raises `InputError` on bad input.
+
+    Import Pyomo and the subproblems inside `build`, so that `check` and `verify` stay quick.
+    """
+
+    preload: ClassVar[tuple[str, ...]] = ()
+    """Modules that workers import while the master is built."""
+
+    solver: SolverSettings
+    warnings: list[str]
+
+    def __init__(self, file: StudyFile) -> None:
+        self.file = file
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """What was understood, in sentences."""
+
+    @abstractmethod
+    def build(self) -> tuple[Master, Sequence[Check]]:
+        """The master, and the checks that its candidates must pass."""
+
+    @abstractmethod
+    def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
+        """The result tables."""
+
+    @abstractmethod
+    def verify(self, tables: Tables, ledger: Ledger) -> dict[str, float]:
+        """Enter every limit in the ledger, and return the costs, from the tables alone."""
+
+    @abstractmethod
+    def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
+        """The plan in the tables, ready to meet errors that it was not fitted to."""
+
+    def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
+        """Why there is no plan: where, by how much, and what would help."""
+        return []
+
+    def useful_workers(self) -> int:
+        """How many workers would repay their start-up. 0 suits small work."""
+        return 0

@@ -1,0 +1,85 @@
+"""Unit commitment with AC and N-1 security (Sha, Wang and Wang 2021, doi:10.3390/en14185618)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from cases.commitment.reader import read_commitment
+from cases.study_file import StudyFile
+from engine.interfaces import Check, Layout, Master
+from engine.state import Plan
+from gridbender.commitment_risk import CommitmentRisk
+from gridbender.replay.base import Replay, ReplayRequest
+from gridbender.risk import describe_risk, risk_warnings
+from gridbender.studies.base import Study, Tables, Tabulated
+from gridbender.tabulation.commitment import tabulate_commitment
+from gridbender.verification.commitment import verify_commitment
+from gridbender.verification.ledger import Ledger
+
+# Bus-periods of network checks that keep one worker busy for longer than it takes to start.
+_WORK_PER_WORKER = 2500
+
+
+class CommitmentStudy(Study):
+    preload = ("subproblems.commitment.checks",)
+
+    def __init__(self, file: StudyFile) -> None:
+        super().__init__(file)
+        self.case = read_commitment(file)
+        self.solver = self.case.solver
+        uncertainty = self.case.uncertainty
+        warnings = [*self.case.warnings, *uncertainty.warnings, *risk_warnings(uncertainty)]
+        self.warnings = list(dict.fromkeys(warnings))
+
+    @cached_property
+    def risk(self) -> CommitmentRisk:
+        return CommitmentRisk.of(self.case.uncertainty)
+
+    def describe(self) -> list[str]:
+        case, security = self.case, self.case.security
+        load_mw = case.load_mw.sum(axis=1)
+        switches = {
+            "line outages": security.line_outages,
+            "unit outages": security.unit_outages,
+            "AC feasibility": security.ac,
+        }
+        return [
+            f"Network: {len(case.network.buses):,} buses and {len(case.network.branches):,} "
+            "branches in service.",
+            f"Load: {case.periods} hourly periods, from {load_mw.min():,.1f} to "
+            f"{load_mw.max():,.1f} MW.",
+            f"Units: {len(case.units):,}, with {case.units.p_max_mw.max(axis=0).sum():,.1f} MW.",
+            f"Renewables: {len(case.renewables):,}, with {case.renewables.capacity_mw.sum():,.1f} "
+            f"MW. Stores: {len(case.storage):,}, with {case.storage.energy_mwh.sum():,.1f} MWh.",
+            *describe_risk(case.uncertainty),
+            f"Checks: {', '.join(name for name, on in switches.items() if on) or 'none'}.",
+            f"Gap: {case.solver.gap:.3%}, on {case.solver.name}.",
+        ]
+
+    def build(self) -> tuple[Master, Sequence[Check]]:
+        from master.commitment.model import ReserveNeeds
+        from master.commitment.solver import CommitmentMaster
+        from subproblems.commitment.checks import commitment_checks
+
+        risk = self.risk
+        needs = ReserveNeeds(risk.reserve_up_mw, risk.reserve_down_mw) if risk.uncertain else None
+        master = CommitmentMaster(self.case, needs)
+        return master, commitment_checks(self.case, master.layout, risk.line, risk.line_outage)
+
+    def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
+        return Tabulated(*tabulate_commitment(self.case, self.risk, plan, layout))
+
+    def verify(self, tables: Tables, ledger: Ledger) -> dict[str, float]:
+        return verify_commitment(self.case, self.risk, tables, ledger)
+
+    def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
+        from gridbender.replay.commitment import CommitmentReplay
+
+        return CommitmentReplay(self.case, tables, request)
+
+    def useful_workers(self) -> int:
+        case = self.case
+        if not (case.security.ac or case.security.line_outages or case.security.unit_outages):
+            return 0
+        return min(case.periods, len(case.network.buses) * case.periods // _WORK_PER_WORKER)

@@ -1,0 +1,137 @@
+"""Every limit of a unit-commitment plan, from its tables. Equation numbers are Sha's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cases.commitment.case import CommitmentCase
+from cases.network import Floats
+from cases.tolerances import Tolerances
+from gridbender.commitment_risk import CommitmentRisk
+from gridbender.verification.commitment_network import verify_network
+from gridbender.verification.commitment_schedule import Schedule
+from gridbender.verification.ledger import Ledger, LongTable, in_period
+
+_SHARE_TOLERANCE = 1e-5
+
+
+def verify_commitment(
+    case: CommitmentCase, risk: CommitmentRisk, tables: Mapping[str, pd.DataFrame], ledger: Ledger
+) -> dict[str, float]:
+    plan = Schedule.from_tables(case, tables)
+    tolerance_mw = np.array([[Tolerances.for_load(mw).limit_mw] for mw in case.load_mw.sum(axis=1)])
+    _states(plan, ledger)
+    _outputs(plan, ledger, tolerance_mw)
+    _reserves(plan, risk, ledger, tolerance_mw)
+    _storage(plan, ledger, tolerance_mw)
+    _other_injections(plan, tables, ledger, tolerance_mw)
+    verify_network(plan, risk, tables, ledger, tolerance_mw)
+    return plan.costs()
+
+
+def _states(plan: Schedule, ledger: Ledger) -> None:
+    """(6), (19)-(21)."""
+    units, on, hours = plan.case.units, plan.on > 0.5, plan.hours_in_state()
+    unit = in_period("unit", units.name)
+    ledger.equal("on or off", plan.on, on, 0.0, "", unit)
+    ledger.limit("must run", 1.0 * (units.must_run & ~on), 0.0, "", unit)
+    early_stop_h = np.where(~on & (hours > 0), units.min_up_h - hours, 0)
+    early_start_h = np.where(on & (hours <= 0), units.min_down_h + hours, 0)
+    ledger.limit("minimum up time", early_stop_h, 0.0, "h", unit)
+    ledger.limit("minimum down time", early_start_h, 0.0, "h", unit)
+
+
+def _outputs(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
+    """(10), (11), (22), (23)."""
+    units, on, was_on = plan.case.units, plan.on > 0.5, plan.hours_in_state() > 0
+    unit = in_period("unit", units.name)
+    lowest_mw = plan.p_mw - plan.reserve_down_mw
+    called_mw = plan.p_mw + plan.system_reserve_mw
+    highest_mw = called_mw + plan.reserve_up_mw + plan.contingency_reserve_mw
+    ledger.limit("minimum output", units.p_min_mw * on - lowest_mw, tolerance_mw, "MW", unit)
+    ledger.limit("maximum output", highest_mw - units.p_max_mw * on, tolerance_mw, "MW", unit)
+
+    def earlier(first: Floats, rest: Floats) -> Floats:
+        return np.vstack([first, rest[:-1]])
+
+    initial_mw = np.where(units.initial_h > 0, units.initial_mw, 0.0)
+    before_mw = earlier(initial_mw, plan.p_mw)
+    rise_limit_mw = np.where(was_on, before_mw + units.ramp_up_mw, units.startup_limit_mw)
+    last_limit_mw = earlier(units.shutdown_limit_mw[0], units.shutdown_limit_mw)
+    fall_limit_mw = np.where(on, plan.p_mw + units.ramp_down_mw, last_limit_mw)
+    last_capacity_mw = earlier(np.full(len(units), np.inf), units.shutdown_capacity_mw)
+    over_capacity_mw = np.where(on, -np.inf, earlier(initial_mw, called_mw) - last_capacity_mw)
+    ledger.limit("ramp up", called_mw - rise_limit_mw, tolerance_mw, "MW", unit)
+    fall_mw = np.maximum(before_mw - fall_limit_mw, over_capacity_mw)
+    ledger.limit("ramp down", fall_mw, tolerance_mw, "MW", unit)
+
+
+def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw: Floats) -> None:
+    """(12), (16)-(18)."""
+    case, shares = plan.case, plan.participation
+    unit = in_period("unit", case.units.name)
+
+    def period(index: int) -> str:
+        return f"period {index + 1}"
+
+    ledger.within("participation", shares, 0.0, plan.on, _SHARE_TOLERANCE, "", unit)
+    total = np.where(case.needs_participation | (plan.on > 0.5).any(axis=1), 1.0, 0.0)
+    ledger.equal("participation", shares.sum(axis=1), total, _SHARE_TOLERANCE, "", period)
+    for name, need_mw, held_mw in (
+        ("upward reserve", shares * risk.reserve_up_mw[:, None], plan.reserve_up_mw),
+        ("downward reserve", shares * risk.reserve_down_mw[:, None], plan.reserve_down_mw),
+        ("contingency reserve", 0.0, plan.contingency_reserve_mw),
+        ("system reserve", 0.0, plan.system_reserve_mw),
+    ):
+        ledger.limit(name, need_mw - held_mw, tolerance_mw, "MW", unit)
+    missing_mw = case.system_reserve_mw - plan.system_reserve_mw.sum(axis=1)
+    ledger.limit("system reserve", missing_mw, tolerance_mw[:, 0], "MW", period)
+    if case.security.unit_outages:
+        held_mw = plan.contingency_reserve_mw
+        others_mw = held_mw.sum(axis=1, keepdims=True) - held_mw
+        lost = in_period("the loss of unit", case.units.name)
+        ledger.limit("contingency reserve", plan.p_mw - others_mw, tolerance_mw, "MW", lost)
+
+
+def _storage(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
+    """(37)-(41)."""
+    stores = plan.case.storage
+    store = in_period("store", stores.name)
+    stored_mw, drawn_mw = plan.charge_mw * stores.efficiency, plan.discharge_mw / stores.efficiency
+    initial_mwh = stores.initial_level * stores.energy_mwh
+    expected_mwh = initial_mwh + np.cumsum(stored_mw - drawn_mw, axis=0)
+    lowest_mwh = np.tile(stores.min_level * stores.energy_mwh, (plan.case.periods, 1))
+    lowest_mwh[-1] = np.maximum(lowest_mwh[-1], initial_mwh)
+    highest_mwh = stores.max_level * stores.energy_mwh
+    for power_mw in (stored_mw, drawn_mw):
+        ledger.within("storage power", power_mw, 0.0, stores.power_mw, tolerance_mw, "MW", store)
+    both_mw = np.minimum(plan.charge_mw, plan.discharge_mw)
+    ledger.limit("storage direction", both_mw, tolerance_mw, "MW", store)
+    ledger.equal("storage balance", plan.energy_mwh, expected_mwh, tolerance_mw, "MWh", store)
+    ledger.within(
+        "storage level", plan.energy_mwh, lowest_mwh, highest_mwh, tolerance_mw, "MWh", store
+    )
+
+
+def _other_injections(
+    plan: Schedule, tables: Mapping[str, pd.DataFrame], ledger: Ledger, tolerance_mw: Floats
+) -> None:
+    case, sites, links = plan.case, plan.case.renewables, plan.case.dc_lines
+    site = in_period("site", sites.name)
+    name, output_mw = "renewable output", plan.renewable_mw
+    ledger.within(name, output_mw, sites.minimum_mw, sites.forecast_mw, tolerance_mw, "MW", site)
+    curtailed_mw = LongTable(tables, "renewables", "name", sites.name, case.periods)["curtailed_mw"]
+    ledger.equal(name, output_mw + curtailed_mw, sites.forecast_mw, tolerance_mw, "MW", site)
+    if links:
+        rows = [link.row for link in links]
+        line = in_period("DC line", rows)
+        low_mw, high_mw = [k.p_min_mw for k in links], [k.p_max_mw for k in links]
+        listed_mw = LongTable(tables, "dc_lines", "line", rows, case.periods)["p_to_mw"]
+        ledger.within("DC line", plan.link_mw, low_mw, high_mw, tolerance_mw, "MW", line)
+        ledger.equal("DC line", listed_mw, plan.delivered_mw(), tolerance_mw, "MW", line)
+    allowed_mw = 0.0 if case.security.load_shedding_cost is None else np.maximum(case.load_mw, 0)
+    bus = in_period("bus", case.network.buses.number)
+    ledger.within("load shedding", plan.shed_mw, 0.0, allowed_mw, tolerance_mw / 100, "MW", bus)

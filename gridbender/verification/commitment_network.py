@@ -1,0 +1,198 @@
+"""The network limits of a unit-commitment plan: lines, outages and the AC state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+
+from ambiguity import RiskModel
+from cases.network import Floats
+from gridbender.commitment_risk import CommitmentRisk
+from gridbender.verification.ac_state import verify_ac_state
+from gridbender.verification.commitment_schedule import Schedule
+from gridbender.verification.ledger import Ledger, LongTable, in_period
+from powerflow.admittance import Admittance
+from powerflow.dc import DcModel
+from powerflow.outages import outage_blocks
+
+
+def verify_network(
+    plan: Schedule,
+    risk: CommitmentRisk,
+    tables: Mapping[str, pd.DataFrame],
+    ledger: Ledger,
+    tolerance_mw: Floats,
+) -> None:
+    case, lines = plan.case, plan.case.network.branches
+    flows = _Flows(plan, ledger, tolerance_mw)
+    listed = LongTable(tables, "branches", "branch", lines.row, case.periods)
+    allowed_mw = 0.0 if case.security.overload_cost is None else np.inf
+    ledger.within(
+        "overloads", plan.overload_mw, 0, allowed_mw, tolerance_mw / 100, "MW", flows.line
+    )
+    ledger.equal("listed flows", listed["flow_mw"], flows.flow_mw, tolerance_mw, "MW", flows.line)
+    for period in range(case.periods):
+        margins_mw = flows.verify_normal_state(period, risk.line[period])
+        if case.security.unit_outages:
+            flows.verify_unit_outages(period, margins_mw)
+    if case.security.line_outages:
+        flows.verify_line_outages(risk.line_outage)
+    at_from, at_to = flows.flow_mw + 0j, -flows.flow_mw + 0j
+    if case.security.ac:
+        _verify_ac(plan, ledger, tolerance_mw)
+        ends = Admittance(case.network).flows_mva(plan.vm_pu.T, plan.va_deg.T)
+        at_from, at_to = ends[0].T, ends[1].T
+    else:
+        period_name = "period {}".format
+        loss_mw, allowed = plan.loss_mw(), tolerance_mw[:, 0]
+        ledger.equal("power balance", loss_mw, 0.0, allowed, "MW", lambda t: period_name(t + 1))
+    for end, flow_mva in (("from", at_from), ("to", at_to)):
+        listed_mva = listed[f"p_{end}_mw"] + 1j * listed[f"q_{end}_mvar"]
+        ledger.equal("listed flows", listed_mva, flow_mva, tolerance_mw, "MVA", flows.line)
+
+
+def _verify_ac(plan: Schedule, ledger: Ledger, tolerance_mvar: Floats) -> None:
+    """(32)-(36)."""
+    case = plan.case
+    names = [f"unit {name}" for name in case.units.name]
+    names += [f"site {name}" for name in case.renewables.name]
+    names += [f"the {end} end of DC line {k.row}" for end in ("from", "to") for k in case.dc_lines]
+    low_mvar, high_mvar = plan.reactive_ranges_mvar()
+    ledger.within(
+        "reactive range",
+        plan.reactive_mvar(),
+        low_mvar,
+        high_mvar,
+        tolerance_mvar,
+        "MVAr",
+        lambda period, source: f"{names[source]} in period {period + 1}",
+    )
+    verify_ac_state(
+        case.network,
+        ledger,
+        plan.vm_pu,
+        plan.va_deg,
+        plan.injection_mw() + 1j * plan.injection_mvar(),
+        case.load_mw.sum(axis=1),
+        rating_mva=case.network.branches.rating_mva + plan.overload_mw,
+    )
+
+
+class _Flows:
+    """DC flows and their response to the errors, rebuilt from the plan's injections."""
+
+    def __init__(self, plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
+        case = plan.case
+        self._plan, self._ledger, self._tolerance_mw = plan, ledger, tolerance_mw[:, 0]
+        self._network = case.network
+        self._dc = DcModel(case.network)
+        self.flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
+        self._by_unit = self._shift_factors(case.units.bus)
+        self._by_site = self._shift_factors(case.renewables.bus[case.uncertainty.sites])
+        self._response = plan.participation @ self._by_unit.T
+        self._emergency_mw = case.network.branches.emergency_rating_mva + plan.overload_mw
+
+    def line(self, period: int, branch: int) -> str:
+        return f"line {self._network.branch_name(branch)} in period {period + 1}"
+
+    def verify_normal_state(self, period: int, risk: RiskModel) -> Floats:
+        """(26), (27). Returns the forward and backward margins."""
+        lines = self._network.branches
+        rated = np.isfinite(np.minimum(lines.rating_mva, lines.emergency_rating_mva))
+        margins_mw = np.zeros((2, len(lines)))
+        margins_mw[:, rated] = _margins(risk, self._exposure(period)[rated], self._by_site[rated])
+        rating_mw = lines.rating_mva + self._plan.overload_mw[period]
+        excess_mw = _reach(self.flow_mw[period], margins_mw) - rating_mw
+        where = partial(self.line, period)
+        self._ledger.limit("line limit", excess_mw, self._tolerance_mw[period], "MW", where)
+        return margins_mw
+
+    def verify_line_outages(self, risks: list[RiskModel]) -> None:
+        """(30), (31). A pair's exact margin is worked out wherever a bound on it does not do."""
+        bounds_mw = [risk.margin_bound(self._exposure(t)) for t, risk in enumerate(risks)]
+        for lost, factors in outage_blocks(self._dc):
+            sizes = np.abs(factors)
+            for period, (risk, bound_mw) in enumerate(zip(risks, bounds_mw, strict=True)):
+                before_mw, limit_mw = self.flow_mw[period], self._emergency_mw[period]
+                after_mw = before_mw[:, None] + factors * before_mw[lost]
+                excess_mw = (
+                    np.abs(after_mw) + sizes * bound_mw[lost] + (bound_mw - limit_mw)[:, None]
+                )
+                excess_mw[lost, np.arange(len(lost))] = -np.inf
+                line, column = np.nonzero(excess_mw > 0)
+                if len(line):
+                    exposure, direct = (
+                        rows[line] + factors[line, column, None] * rows[lost[column]]
+                        for rows in (self._exposure(period), self._by_site)
+                    )
+                    reach_mw = _reach(after_mw[line, column], _margins(risk, exposure, direct))
+                    excess_mw[line, column] = reach_mw - limit_mw[line]
+                where = partial(self._line_outage, period, lost)
+                tolerance_mw = self._tolerance_mw[period]
+                self._ledger.limit("line outage", excess_mw, tolerance_mw, "MW", where)
+
+    def verify_unit_outages(self, period: int, margins_mw: Floats) -> None:
+        """(15), (16), (48): the least overload of any redispatch within the reserves."""
+        plan, flow_mw = self._plan, self.flow_mw[period]
+        room_mw = np.concatenate(self._emergency_mw[period] - margins_mw - [flow_mw, -flow_mw])
+        rated = np.isfinite(room_mw)
+        if not rated.any():
+            return
+        factors = np.vstack([self._by_unit, -self._by_unit])[rated]
+        excess_mw = np.full(len(plan.case.units), -np.inf)
+        tolerance_mw = self._tolerance_mw[period]
+        for unit in np.flatnonzero(plan.p_mw[period] > 0):
+            reserve_mw = np.maximum(plan.contingency_reserve_mw[period], 0.0)
+            reserve_mw[unit] = 0.0
+            lost_mw = plan.p_mw[period, unit]
+            left_mw = room_mw[rated] + factors[:, unit] * lost_mw
+            excess_mw[unit] = _least_overload_mw(
+                factors, left_mw, reserve_mw, lost_mw, tolerance_mw
+            )
+        where = partial(in_period("a line after the loss of unit", plan.case.units.name), period)
+        self._ledger.limit("unit outage", excess_mw, tolerance_mw, "MW", where)
+
+    def _line_outage(self, period: int, lost: np.ndarray, line: int, column: int) -> str:
+        return f"{self.line(period, line)} when {self._network.branch_name(lost[column])} is out"
+
+    def _exposure(self, period: int) -> Floats:
+        return self._by_site - self._response[period][:, None]
+
+    def _shift_factors(self, buses: np.ndarray) -> Floats:
+        return self._dc.response(1.0 * (np.arange(len(self._network.buses))[:, None] == buses))
+
+
+def _margins(risk: RiskModel, exposure: Floats, direct: Floats) -> Floats:
+    return np.array([risk.margin(exposure, direct), risk.margin(-exposure, direct)])
+
+
+def _reach(flow_mw: Floats, margins_mw: Floats) -> Floats:
+    return np.maximum(flow_mw + margins_mw[0], margins_mw[1] - flow_mw)
+
+
+def _least_overload_mw(
+    factors: Floats, room_mw: Floats, reserve_mw: Floats, lost_mw: float, enough_mw: float
+) -> float:
+    """The overload of a redispatch that is within `enough_mw`, or else of the best there is."""
+    # A shortfall in the total is entered under the contingency reserve.
+    replaced_mw = min(lost_mw, reserve_mw.sum())
+    excess_mw = factors @ reserve_mw * (replaced_mw / max(reserve_mw.sum(), 1e-12)) - room_mw
+    helpers, rows = np.flatnonzero(reserve_mw), np.zeros(len(room_mw), dtype=bool)
+    while (excess_mw[~rows] > enough_mw).any():
+        rows |= excess_mw > 0
+        solved = linprog(
+            np.append(np.zeros(len(helpers)), 1.0),
+            A_ub=np.hstack([factors[np.ix_(rows, helpers)], -np.ones((rows.sum(), 1))]),
+            b_ub=room_mw[rows],
+            A_eq=[np.append(np.ones(len(helpers)), 0.0)],
+            b_eq=[replaced_mw],
+            bounds=[*((0, most) for most in reserve_mw[helpers]), (None, None)],
+        )
+        if not solved.success:
+            return np.nan
+        excess_mw = factors[:, helpers] @ solved.x[:-1] - room_mw
+    return float(excess_mw.max())

@@ -1,0 +1,161 @@
+"""A commitment plan as arrays, with the injections and the costs that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cases.commitment.case import CommitmentCase
+from cases.network import Floats, Ints
+from gridbender.verification.ledger import LongTable
+
+
+@dataclass
+class Schedule:
+    """Every array is periods × items. `link_mvar` has the DC lines' from ends, then to ends."""
+
+    case: CommitmentCase
+    on: Floats
+    p_mw: Floats
+    q_mvar: Floats
+    participation: Floats
+    reserve_up_mw: Floats
+    reserve_down_mw: Floats
+    contingency_reserve_mw: Floats
+    system_reserve_mw: Floats
+    renewable_mw: Floats
+    renewable_mvar: Floats
+    charge_mw: Floats
+    discharge_mw: Floats
+    energy_mwh: Floats
+    link_mw: Floats
+    link_mvar: Floats
+    shed_mw: Floats
+    overload_mw: Floats
+    vm_pu: Floats
+    va_deg: Floats
+
+    @classmethod
+    def from_tables(cls, case: CommitmentCase, tables: Mapping[str, pd.DataFrame]) -> Schedule:
+        periods, network = case.periods, case.network
+        units = LongTable(tables, "units", "name", case.units.name, periods)
+        sites = LongTable(tables, "renewables", "name", case.renewables.name, periods)
+        stores = LongTable(tables, "storage", "name", case.storage.name, periods)
+        buses = LongTable(tables, "buses", "bus", network.buses.number, periods)
+        branches = LongTable(tables, "branches", "branch", network.branches.row, periods)
+        link_mw = link_mvar = np.zeros((periods, 0))
+        if case.dc_lines:
+            links = LongTable(tables, "dc_lines", "line", [k.row for k in case.dc_lines], periods)
+            link_mw = links["p_from_mw"]
+            link_mvar = np.hstack([links["q_from_mvar"], links["q_to_mvar"]])
+        return cls(
+            case=case,
+            on=units["on"],
+            p_mw=units["p_mw"],
+            q_mvar=units["q_mvar"],
+            participation=units["participation"],
+            reserve_up_mw=units["reserve_up_mw"],
+            reserve_down_mw=units["reserve_down_mw"],
+            contingency_reserve_mw=units["contingency_reserve_mw"],
+            system_reserve_mw=units["system_reserve_mw"],
+            renewable_mw=sites["p_mw"],
+            renewable_mvar=sites["q_mvar"],
+            charge_mw=stores["charge_mw"],
+            discharge_mw=stores["discharge_mw"],
+            energy_mwh=stores["energy_mwh"],
+            link_mw=link_mw,
+            link_mvar=link_mvar,
+            shed_mw=buses["shed_mw"],
+            overload_mw=branches["overload_mw"],
+            vm_pu=buses["vm_pu"],
+            va_deg=buses["va_deg"],
+        )
+
+    def at_buses(self, bus: Ints, amounts: Floats) -> Floats:
+        total = np.zeros(self.case.load_mw.shape)
+        np.add.at(total.T, bus, amounts.T)
+        return total
+
+    def delivered_mw(self) -> Floats:
+        links = self.case.dc_lines
+        return self.link_mw * [1 - k.loss_fraction for k in links] - [k.loss_mw for k in links]
+
+    def injection_mw(self) -> Floats:
+        """Generation less load at each bus. Their sum is the period's loss."""
+        case = self.case
+        return (
+            self.at_buses(case.units.bus, self.p_mw)
+            + self.at_buses(case.renewables.bus, self.renewable_mw)
+            + self.at_buses(case.storage.bus, self.discharge_mw - self.charge_mw)
+            + self.at_buses(self._link_buses(), np.hstack([-self.link_mw, self.delivered_mw()]))
+            + self.shed_mw
+            - case.load_mw
+        )
+
+    def loss_mw(self) -> Floats:
+        return self.injection_mw().sum(axis=1)
+
+    def lossless_injection_mw(self) -> Floats:
+        """The injections of the DC flows, with the loss spread in proportion to load."""
+        shares = np.array([self.case.loss_share(period) for period in range(self.case.periods)])
+        return self.injection_mw() - shares * self.loss_mw()[:, None]
+
+    def injection_mvar(self) -> Floats:
+        """Shed load keeps its power factor."""
+        load_mw = self.case.load_mw
+        shed = np.divide(self.shed_mw, load_mw, out=np.zeros(load_mw.shape), where=load_mw > 0)
+        supplied_mvar = self.at_buses(self.reactive_buses(), self.reactive_mvar())
+        return supplied_mvar - self.case.load_mvar * (1 - shed)
+
+    def reactive_mvar(self) -> Floats:
+        """Units, then renewables, then the ends of DC lines."""
+        return np.hstack([self.q_mvar, self.renewable_mvar, self.link_mvar])
+
+    def reactive_buses(self) -> Ints:
+        return np.concatenate([self.case.units.bus, self.case.renewables.bus, self._link_buses()])
+
+    def reactive_ranges_mvar(self) -> Floats:
+        """The lower limits of `reactive_mvar`, and the upper ones."""
+        units, sites, links = self.case.units, self.case.renewables, self.case.dc_lines
+        ends = np.reshape([k.q_from_mvar for k in links] + [k.q_to_mvar for k in links], (-1, 2))
+        standing = np.hstack([[sites.q_min_mvar, sites.q_max_mvar], ends.T])[:, None, :]
+        running = np.where(self.on > 0.5, [[units.q_min_mvar], [units.q_max_mvar]], 0.0)
+        return np.concatenate([running, standing.repeat(self.case.periods, axis=1)], axis=2)
+
+    def hours_in_state(self) -> Floats:
+        """How long each unit had been on (positive) or off (negative) as each period began."""
+        hours = np.zeros(self.on.shape)
+        so_far = self.case.units.initial_h.astype(float)
+        for period, on in enumerate(self.on > 0.5):
+            hours[period] = so_far
+            so_far = np.where(on, np.maximum(so_far, 0) + 1, np.minimum(so_far, 0) - 1)
+        return hours
+
+    def costs(self) -> dict[str, float]:
+        """The parts of Sha's objective (5)."""
+        units, sites, security = self.case.units, self.case.renewables, self.case.security
+        hours, on = self.hours_in_state(), self.on > 0.5
+        begins_mw = np.hstack([np.zeros((len(units), 1)), units.segment_end_mw[:, :-1]])
+        used_mw = np.clip(self.p_mw[:, :, None], begins_mw, units.segment_end_mw) - begins_mw
+        category = (-hours[:, :, None] >= units.startup_after_h[:, 1:]).sum(axis=2)
+        costs = {
+            "no_load": on * units.no_load_cost,
+            "fuel": used_mw * units.segment_cost,
+            "startup": (on & (hours <= 0)) * units.startup_cost[np.arange(len(units)), category],
+            "shutdown": (~on & (hours > 0)) * units.shutdown_cost,
+            "reserve": (self.reserve_up_mw + self.reserve_down_mw) * units.reserve_cost,
+            "contingency_reserve": self.contingency_reserve_mw * units.contingency_reserve_cost,
+            "curtailment": (sites.forecast_mw - self.renewable_mw) * sites.curtailment_cost,
+        }
+        if security.load_shedding_cost is not None:
+            costs["load_shedding"] = self.shed_mw * security.load_shedding_cost
+        if security.overload_cost is not None:
+            costs["overload"] = self.overload_mw * security.overload_cost
+        return {name: float(parts.sum()) for name, parts in costs.items()}
+
+    def _link_buses(self) -> Ints:
+        links = self.case.dc_lines
+        return np.array([k.from_bus for k in links] + [k.to_bus for k in links], dtype=np.int64)

@@ -1,0 +1,123 @@
+"""A linear program that stays in HiGHS, and keeps its basis as cuts and bounds change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import highspy
+import numpy as np
+
+from engine.cut import Cut, Floats, Ints
+from engine.stop import Stop, Stopped
+from master.highs import SolverError, load
+from master.program import Program, cut_rows
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
+
+
+class LinearProgram:
+    """The relaxation of `program`. Cut changes reach HiGHS at the next solve."""
+
+    def __init__(self, program: Program, seed: int = 0) -> None:
+        self._program = program
+        self._highs = load(program, integer=False, seed=seed)
+        self._highs.cbSimplexInterrupt.subscribe(self._interrupt)
+        self._highs.cbIpmInterrupt.subscribe(self._interrupt)
+        self._stop = Stop()
+        self._held = program.lower == program.upper
+        self.lower, self.upper = program.lower.copy(), program.upper.copy()
+        self.cuts: list[Cut] = []
+        self.objective = np.nan
+
+    def set_cuts(self, cuts: dict[bytes, Cut]) -> None:
+        base_rows = self._program.matrix.shape[0]
+        gone = [base_rows + row for row, cut in enumerate(self.cuts) if cut.key not in cuts]
+        kept = [cut for cut in self.cuts if cut.key in cuts]
+        known = {cut.key for cut in kept}
+        new = [cut for key, cut in cuts.items() if key not in known]
+        if gone:
+            self._delete_rows(gone)
+        self._add_rows(new)
+        self.cuts = kept + new
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
+        self.change_bounds(changed, lower[changed], upper[changed])
+
+    def change_bounds(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        columns = np.unique(columns).astype(np.int32)
+        self._highs.changeColsBounds(
+            len(columns), columns, self.lower[columns], self.upper[columns]
+        )
+
+    def solve(self, stop: Stop, cutoff: float = np.inf) -> Floats | None:
+        """The optimal point, or None where there is none that costs less than `cutoff`."""
+        self._stop = stop
+        highs = self._highs
+        highs.setOptionValue("objective_bound", float(cutoff))
+        for solver in ("simplex", "simplex", "ipm"):
+            stop.raise_if_requested()
+            highs.setOptionValue("solver", solver)
+            highs.run()
+            status = highs.getModelStatus()
+            if status in (_Status.kOptimal, _Status.kModelEmpty):
+                self.objective = highs.getObjectiveValue()
+                return np.array(highs.getSolution().col_value) if self.objective <= cutoff else None
+            if status in _INFEASIBLE:
+                return None
+            if status == _Status.kInterrupt:
+                raise Stopped
+            # A long-used basis can go numerically bad; a fresh start usually mends that.
+            highs.clearSolver()
+        raise SolverError(f"HiGHS ended the master with: {highs.modelStatusToString(status)}")
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def set_basis(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    def reduced_costs(self) -> Floats:
+        """The cost of one more unit of each column, held ones included."""
+        duals = np.array(self._highs.getSolution().row_dual)
+        program = self._program
+        base_rows = program.matrix.shape[0]
+        binding = np.flatnonzero(duals[base_rows:])
+        rows, _ = cut_rows([self.cuts[row] for row in binding], len(program.cost))
+        return program.cost - duals[:base_rows] @ program.matrix - duals[base_rows + binding] @ rows
+
+    def _add_rows(self, cuts: Sequence[Cut]) -> None:
+        if not cuts:
+            return
+        rows, upper = cut_rows(cuts, len(self._held))
+        # Columns that can never move would only make the rows denser.
+        upper -= rows @ np.where(self._held, self._program.lower, 0.0)
+        rows.data[self._held[rows.indices]] = 0.0
+        rows.eliminate_zeros()
+        status = self._highs.addRows(
+            len(cuts),
+            np.full(len(cuts), -np.inf),
+            upper,
+            rows.nnz,
+            rows.indptr[:-1].astype(np.int32),
+            rows.indices.astype(np.int32),
+            rows.data,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS refused a cut of the family {cuts[0].family!r}")
+
+    def _delete_rows(self, rows: list[int]) -> None:
+        basis = self._highs.getBasis()
+        self._highs.deleteRows(len(rows), np.array(rows, dtype=np.int32))
+        if basis.valid and not self._highs.getBasis().valid:
+            # Deleting a binding row voids the basis, but HiGHS can mend an "alien" one.
+            gone = set(rows)
+            basis.row_status = [s for row, s in enumerate(basis.row_status) if row not in gone]
+            basis.alien = True
+            self._highs.setBasis(basis)
+
+    def _interrupt(self, event: Any) -> None:
+        event.interrupt(self._stop.requested)

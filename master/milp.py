@@ -1,0 +1,117 @@
+"""One mixed-integer solve of a program on HiGHS."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import highspy
+import numpy as np
+
+from engine.cut import Floats
+from engine.interfaces import Search, Solution
+from master.highs import SolverError, load, run_watched
+from master.program import Program
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
+_ENDED_EARLY = (_Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit)
+_SOLUTIONS_KEPT = 3
+
+
+@dataclass(frozen=True)
+class MilpRequest:
+    """Stop at `gap`, relative to the bound, or once the bound reaches `target`."""
+
+    gap: float
+    target: float = math.inf
+    start: Floats | None = None
+    time_limit_s: float = math.inf
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class HighsSearch:
+    """Holds the search's latest solutions and bound, which outlive an abandoned solve."""
+
+    def __init__(self, program: Program, request: MilpRequest) -> None:
+        self._program = program
+        self._request = request
+        self._offered: Solution | None = None
+        self.solutions: list[Solution] = []
+        self.lower_bound = -math.inf
+
+    @property
+    def best(self) -> Solution | None:
+        return min(self.solutions, key=lambda solution: solution.objective, default=None)
+
+    def offer(self, solution: Solution) -> None:
+        """Hand the running search a solution found elsewhere."""
+        best = self.best
+        if best is None or solution.objective < best.objective:
+            self.solutions.append(solution)
+            self._offered = solution
+
+    def run(
+        self, should_stop: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None
+    ) -> Search:
+        program, request = self._program, self._request
+        highs = load(program, integer=True, seed=request.seed)
+        # HiGHS measures its gap against the solution, and we against the bound.
+        highs.setOptionValue("mip_rel_gap", request.gap / (1 + request.gap) * (1 - 1e-6))
+        highs.setOptionValue("time_limit", float(request.time_limit_s))
+        for name, value in request.options.items():
+            highs.setOptionValue(name, value)
+        if request.start is not None:
+            columns = np.flatnonzero(program.integer).astype(np.int32)
+            highs.setSolution(len(columns), columns, np.round(request.start[columns]))
+
+        def done() -> bool:
+            return should_stop() or self._finished()
+
+        def watch(event: Any) -> None:
+            self.lower_bound = max(self.lower_bound, event.data_out.mip_dual_bound)
+            event.interrupt(done())
+
+        highs.cbMipInterrupt.subscribe(watch)
+        highs.cbMipImprovingSolution.subscribe(lambda e: self._keep(e.data_out.mip_solution))
+        highs.cbMipUserSolution.subscribe(self._hand_over)
+        if run_watched(highs, done, meanwhile):
+            self._read_ending(highs)
+        solutions = sorted(self.solutions, key=lambda solution: solution.objective)
+        return Search(solutions[:_SOLUTIONS_KEPT], self.lower_bound)
+
+    def _finished(self) -> bool:
+        best, bound = self.best, self.lower_bound
+        if not math.isfinite(bound):
+            return False
+        within_gap = best is not None and best.objective - bound <= self._request.gap * abs(bound)
+        return within_gap or bound >= self._request.target
+
+    def _keep(self, values: Any) -> None:
+        point = np.array(values)
+        point[self._program.integer] = np.round(point[self._program.integer])
+        objective = self._program.objective(point)
+        if all(abs(s.objective - objective) > 1e-9 * abs(objective) for s in self.solutions):
+            self.solutions = [*self.solutions[-_SOLUTIONS_KEPT:], Solution(point, objective)]
+
+    def _hand_over(self, event: Any) -> None:
+        offered, self._offered = self._offered, None
+        if offered is not None:
+            event.data_in.setSolution(offered.values)
+
+    def _read_ending(self, highs: highspy.Highs) -> None:
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in _INFEASIBLE:
+            self.lower_bound = math.inf
+            return
+        if status != _Status.kOptimal and status not in _ENDED_EARLY:
+            raise SolverError(f"HiGHS ended the master with: {highs.modelStatusToString(status)}")
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            self._keep(highs.getSolution().col_value)
+        if self._program.integer.any():
+            self.lower_bound = max(self.lower_bound, info.mip_dual_bound)
+        elif status == _Status.kOptimal:
+            self.lower_bound = info.objective_function_value

@@ -1,0 +1,129 @@
+"""Chance limits on lines, in the normal state (26), (27) and after each line outage (30), (31)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ambiguity import RiskModel
+from cases.commitment.case import CommitmentCase
+from cases.network import Floats
+from engine.cut import Cut
+from engine.interfaces import Candidate, Layout, Outcome, Task
+from subproblems.commitment.flows import SIDES, ChanceFlows, FlowState
+from subproblems.commitment.outage_screen import OutageScreen
+
+_PAIRS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class _Breach:
+    """The flow of `line` plus `factor` times that of `outage`, over `limit_mw` on side `sign`."""
+
+    excess_mw: float
+    line: int
+    outage: int | None
+    factor: float
+    sign: float
+    limit_mw: float
+    errors_mw: Floats
+
+
+class LineLimits:
+    """Each task is a period. It cuts off the worst few lines, each at its worst outage."""
+
+    def __init__(
+        self,
+        case: CommitmentCase,
+        layout: Layout,
+        risk: Sequence[RiskModel],
+        outage_risk: Sequence[RiskModel],
+    ) -> None:
+        self._network = case.network
+        self._flows = ChanceFlows(case, layout, risk)
+        self._outage_risk = outage_risk
+        self._screen = OutageScreen(self._flows.dc) if case.security.line_outages else None
+        self._most_cuts = max(6, len(case.network.branches) // 100)
+
+    def solve(self, candidate: Candidate, task: Task) -> Outcome:
+        period = task.index
+        state = self._flows.state(candidate.values, period)
+        tolerance_mw = self._flows.injections.tolerances(candidate, period).limit_mw
+        breaches = [
+            *self._normal_breaches(state, tolerance_mw),
+            *self._outage_breaches(state, period, tolerance_mw),
+        ]
+        worst: dict[int, _Breach] = {}
+        for breach in sorted(breaches, key=lambda breach: -breach.excess_mw):
+            if len(worst) < self._most_cuts:
+                worst.setdefault(breach.line, breach)
+        return Outcome([self._cut(breach, period) for breach in worst.values()], not worst)
+
+    def _normal_breaches(self, state: FlowState, tolerance_mw: float) -> list[_Breach]:
+        rating_mw = self._network.branches.rating_mva
+        excess_mw = SIDES[:, None] * state.flow_mw + state.margin_mw - rating_mw - state.overload_mw
+        return [
+            _Breach(
+                excess_mw[side, line],
+                line,
+                None,
+                0.0,
+                SIDES[side],
+                rating_mw[line],
+                state.worst_errors_mw[side, line],
+            )
+            for side, line in zip(*np.nonzero(excess_mw > tolerance_mw), strict=True)
+        ]
+
+    def _outage_breaches(self, state: FlowState, period: int, tolerance_mw: float) -> list[_Breach]:
+        if self._screen is None:
+            return []
+        risk, direct = self._outage_risk[period], self._flows.direct
+        rating_mw = self._network.branches.emergency_rating_mva
+        allowed_mw = rating_mw + state.overload_mw + tolerance_mw
+        lines, outages, factors, bound_mw = self._screen.suspects(
+            state.flow_mw, risk.margin_bound(state.exposure), allowed_mw
+        )
+        worst: dict[int, _Breach] = {}
+        found_mw = np.zeros(len(rating_mw))
+        waiting = np.argsort(-bound_mw, kind="stable")
+        while len(waiting):
+            pairs, waiting = waiting[:_PAIRS_AT_ONCE], waiting[_PAIRS_AT_ONCE:]
+            line, outage, factor = lines[pairs], outages[pairs], factors[pairs]
+            flow_mw = state.flow_mw[line] + factor * state.flow_mw[outage]
+            exposure = state.exposure[line] + factor[:, None] * state.exposure[outage]
+            own = direct[line] + factor[:, None] * direct[outage]
+            for sign in SIDES:
+                errors_mw = risk.worst_case(sign * exposure, own)
+                excess_mw = sign * (flow_mw + (exposure * errors_mw).sum(axis=1)) - allowed_mw[line]
+                np.maximum.at(found_mw, line, excess_mw)
+                for k in np.flatnonzero((excess_mw > 0) & (excess_mw == found_mw[line])):
+                    worst[line[k]] = _Breach(
+                        excess_mw[k] + tolerance_mw,
+                        line[k],
+                        outage[k],
+                        factor[k],
+                        sign,
+                        rating_mw[line[k]],
+                        errors_mw[k],
+                    )
+            waiting = waiting[bound_mw[waiting] > found_mw[lines[waiting]]]
+        return list(worst.values())
+
+    def _cut(self, breach: _Breach, period: int) -> Cut:
+        flows, name = self._flows, self._network.branch_name
+        pair = np.array([breach.line, breach.line if breach.outage is None else breach.outage])
+        weights = breach.sign * np.array([[1.0, breach.factor]])
+        terms, constant_mw = flows.flow_terms(
+            weights @ flows.dc.shift_factors(pair),
+            weights @ flows.dc.offset_mw[pair],
+            breach.errors_mw[None, :],
+            period,
+        )
+        terms += flows.injections.overload_terms(breach.line, -1.0, period)
+        family, origin = "line", f"period {period + 1}: line {name(breach.line)}"
+        if breach.outage is not None:
+            family, origin = "line-outage", f"{origin} when {name(breach.outage)} is out"
+        return Cut.from_terms(terms, breach.limit_mw - constant_mw, family, origin)
