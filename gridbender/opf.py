@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cases.matpower import read_network
 from scipy import sparse
 
 from cases.errors import InputError
+from cases.matpower import read_network
 from cases.network import CostCurve, Floats, Network
 from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
 

@@ -19,31 +19,35 @@ from powerflow.derivatives import AcEquations
 __all__ = ["AcProblem", "AcSolution", "LinearRows"]
 
 _RESIDUAL_PU = 1e-6
+_FAR_OUTSIDE_PU = 0.02
 _WATCH_FROM_LOADING = 0.85
 _LARGEST_SCALED_SLOPE = 100.0
 _LOWEST_VOLTAGE_PU = 0.01
-
-_COLD: Options = {"mu_init": 1.0}
-_ADAPTIVE: Options = {"mu_strategy": "adaptive"}
-_CAREFUL: Options = {
-    "nlp_scaling_method": "gradient-based",
-    "bound_relax_factor": 1e-8,
-    "max_iter": 1000,
-}
+# On larger networks some limit nearly always starts or stops binding, which stalls a hot start.
+_HOT_UP_TO_BUSES = 150
 
 
-def _warm(barrier: float, push: float) -> Options:
+def _from_duals(barrier: float, push: float, most_iterations: int) -> Options:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     return {
         "warm_start_init_point": "yes",
         "mu_init": barrier,
-        "max_iter": 60,
+        "max_iter": most_iterations,
         **{f"warm_start_{name}": push for name in pushes},
     }
 
 
-_WARM = _warm(1e-6, 1e-5)
-_WIDENED = _warm(1e-3, 1e-3)
+_HOT = _from_duals(1e-6, 1e-5, 8)
+_WARM: Options = {**_from_duals(1e-3, 1e-3, 80), "mu_strategy": "adaptive"}
+_COLD: Options = {"mu_init": 10.0}
+_RECENTRED: Options = {"mu_init": 1.0}
+_ADAPTIVE: Options = {"mu_strategy": "adaptive", "fast_step_computation": "no"}
+_CAREFUL: Options = {
+    "nlp_scaling_method": "gradient-based",
+    "fast_step_computation": "no",
+    "bound_relax_factor": 1e-8,
+    "max_iter": 1000,
+}
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,8 @@ class AcProblem:
     Both ends of a branch carry at most its rating plus `overload @ u`. Voltages stay in their band
     and angle differences within their limits. Each reference bus has the angle zero.
 
-    Few branch limits bind, so Ipopt carries only those that come near; the answer is checked
-    against all of them, and solved again where one was missed.
+    Few branch limits bind, so Ipopt carries only those that come near. Its iterates and its answer
+    are checked against all of them, and it starts again where one was missed.
     """
 
     def __init__(
@@ -151,16 +155,14 @@ class AcProblem:
         )
 
         iterations: list[int] = []
-        verdicts: list[str] = []
+        refusals = 0
         for point, carried, options in self._starts(instance, start, cost_unit):
             if np.any(instance.lower > instance.upper):
                 status = "infeasible"
                 break
             status, point, carried = self._descend(instance, point, carried, options, iterations)
-            verdicts.append(status)
-            if status in ("optimal", "time limit"):
-                break
-            if verdicts.count("infeasible") == 2:
+            refusals += status == "infeasible" and options is not _HOT
+            if status in ("optimal", "time limit") or refusals == 2:
                 break
 
         values = point.x * self._unit
@@ -198,7 +200,10 @@ class AcProblem:
                 [np.zeros(len(buses)), start.voltage_price, start.lower_price + start.upper_price]
             )
             point = Point(x, -rows * self._row_unit / cost_unit, bounds * self._unit / cost_unit)
-            yield point, self._always | self._inspect(instance, x)[1], _WARM
+            carried = self._always | self._inspect(instance, x)[1]
+            if len(buses) <= _HOT_UP_TO_BUSES:
+                yield point, carried, _HOT
+            yield point, carried, _WARM
         x = _middle(instance.lower, instance.upper)
         band = slice(len(buses), states)
         x[band] = np.where(np.isfinite(instance.upper[band]), x[band], np.maximum(x[band], 1))
@@ -219,31 +224,39 @@ class AcProblem:
         iterations: list[int],
     ) -> tuple[str, Point, Bools]:
         """Solve from one start, taking on more rows until none is violated."""
+
+        def strayed(x: Floats) -> bool:
+            return self._inspect(instance, x)[0][~carried].max(initial=0) > _FAR_OUTSIDE_PU
+
         while True:
             program = Program(self._equations, self._linear, carried, instance)
-            status, point = program.run(point, options)
+            status, point = program.run(point, options, strayed)
             iterations.append(program.iterations)
-            if status != "optimal":
+            if status not in ("optimal", "interrupted"):
                 return status, point, carried
-            violated, near = self._inspect(instance, point.x)
-            if not violated.any():
+            excess, near = self._inspect(instance, point.x)
+            if status == "optimal" and np.all(excess <= _RESIDUAL_PU):
                 return status, point, carried
-            if not (violated & ~carried).any():
+            if time.monotonic() >= instance.deadline:
+                return "time limit", point, carried
+            missed = (excess > _RESIDUAL_PU) & ~carried
+            if not missed.any():
                 return "Ipopt stopped at a point that breaks the constraints.", point, carried
-            carried, options = carried | violated | near, _WIDENED
+            options = _WARM if status == "optimal" else _RECENTRED
+            carried = carried | missed | near
 
-    def _inspect(self, instance: Instance, x: Floats) -> tuple[Bools, Bools]:
-        """The rows that `x` violates, and the branch limits that it comes near."""
+    def _inspect(self, instance: Instance, x: Floats) -> tuple[Floats, Bools]:
+        """How far `x` is outside each row, and the branch limits that it comes near."""
         self._equations.move_to(x[: self._states])
         values = self._linear @ x
         values[: self._states] += self._equations.injections()
         loadings = self._equations.loadings(slice(None))
         values[self._ends] += loadings
         low, high = instance.row_lower, instance.row_upper
-        violated = ~((values >= low - _RESIDUAL_PU) & (values <= high + _RESIDUAL_PU))
+        excess = np.maximum(low - values, values - high)
         values[self._ends] = loadings
         near = (values < _WATCH_FROM_LOADING * low) | (values > _WATCH_FROM_LOADING * high)
-        return violated, near & ~self._always
+        return excess, near & ~self._always
 
 
 def _middle(lower: Floats, upper: Floats) -> Floats:

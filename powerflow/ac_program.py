@@ -8,7 +8,7 @@ the from and to ends, angle differences and extra linear rows. Each is a functio
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import cyipopt
@@ -32,8 +32,12 @@ _OPTIONS: Options = {
     "acceptable_iter": 5,
     "bound_relax_factor": 1e-10,
     "max_iter": 300,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+    "fast_step_computation": "yes",
 }
-_STATUS = {0: "optimal", 1: "optimal", 2: "infeasible", 5: "time limit", 6: "optimal"}
+_STATUS = {0: "optimal", 1: "optimal", 2: "infeasible", 5: "interrupted", 6: "optimal"}
+_NEARLY_BALANCED_PU = 0.05
 
 
 @dataclass(frozen=True)
@@ -92,8 +96,12 @@ class Program:
         self._hessian_places = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
         self.iterations = 0
 
-    def run(self, start: Point, options: Options) -> tuple[str, Point]:
+    def run(
+        self, start: Point, options: Options, strayed: Callable[[Floats], bool]
+    ) -> tuple[str, Point]:
+        """The run is "interrupted" at the deadline, or at a balanced iterate that has `strayed`."""
         instance = self._instance
+        self._strayed, self._iterate = strayed, start.x
         lower, upper = self._bounds()
         solver = cyipopt.Problem(
             n=len(lower),
@@ -155,6 +163,7 @@ class Program:
         return self._places
 
     def jacobian(self, x: Floats) -> Floats:
+        self._iterate = x
         self._equations.move_to(x[: self._states])
         loadings = self._equations.loading_jacobian(self._ends).ravel()
         return np.concatenate([self._equations.injection_jacobian(), loadings, self._linear.data])
@@ -172,6 +181,11 @@ class Program:
         curvature = polynomial(self._instance.cost, x[self._states :], 2)[self._curved]
         return np.concatenate([network, objective_factor * curvature])
 
-    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+    def intermediate(
+        self, restoring: int, iteration: int, _objective: float, residual: float, *_rest: float
+    ) -> bool:
         self.iterations = iteration
+        balanced = iteration > 0 and not restoring and residual < _NEARLY_BALANCED_PU
+        if balanced and self._strayed(self._iterate):
+            return False
         return time.monotonic() < self._instance.deadline

@@ -13,7 +13,7 @@ Complexes = NDArray[np.complex128]
 
 
 def phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
-    return vm_pu * np.exp(1j * np.radians(va_deg))
+    return np.multiply(vm_pu, np.exp(1j * np.radians(va_deg)))
 
 
 class Admittance:

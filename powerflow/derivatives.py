@@ -94,7 +94,8 @@ class AcEquations:
         # On a branch from a bus to itself, both mirror terms land on the diagonal.
         terms[self._loops] *= 2
         shunts = 2 * (at_bus * self._shunt).real
-        return np.bincount(self._hessian_slot, np.concatenate([terms.ravel(), shunts]))
+        summed = np.bincount(self._hessian_slot, np.concatenate([terms.ravel(), shunts]))
+        return np.asarray(summed, dtype=float)
 
     def _flow_slopes(self) -> Complexes:
         if self._slopes is None:

@@ -97,7 +97,7 @@ class PowerFlow:
             held |= self._is_reference
         low = np.full(self._count, -np.inf) if q_min_mvar is None else q_min_mvar / base
         high = np.full(self._count, np.inf) if q_max_mvar is None else q_max_mvar / base
-        asked = (p_mw + 1j * q_mvar) / base
+        asked = np.asarray(p_mw + 1j * q_mvar, dtype=complex) / base
         vm = np.array(vm_pu, dtype=float)
         va = np.zeros(self._count) if va_deg is None else np.radians(va_deg)
         slack, added = np.zeros(len(self._references)), np.zeros(self._count)
@@ -147,7 +147,8 @@ class PowerFlow:
         limit, get a Newton solve of their own.
         """
         base = self.network.base_mva
-        asked = (p_mw.reshape(self._count, -1) + 1j * q_mvar.reshape(self._count, -1)) / base
+        columns = p_mw.reshape(self._count, -1) + 1j * q_mvar.reshape(self._count, -1)
+        asked = np.asarray(columns, dtype=complex) / base
         samples = asked.shape[1]
         converged, slack_mw = np.zeros(samples, dtype=bool), np.zeros(samples)
         vm, va, added = np.zeros((3, *asked.shape))
