@@ -57,6 +57,8 @@ def read_history(
     expected = [name for names in options.values() for name in names]
     expected += [f"{label}_{role}_mw" for label in labels for role in ("forecast", "actual")]
     table = study.table("uncertainty.history", expected)
+    if not len(table):
+        raise InputError(f"{table.label}: there are no rows below the header. Add the history.")
     columns = {
         role: chosen[role] or next(filter(table.has, options[role]), None) for role in chosen
     }

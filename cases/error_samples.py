@@ -15,9 +15,11 @@ from cases.network import Floats, Ints
 
 if TYPE_CHECKING:
     from cases.study_file import StudyFile
+    from cases.tables import Table
 
 # Columns that label a sample, and so are not a misspelt site.
 LABEL_COLUMN = re.compile(r"(sample|scenario|index|time|date|day|hour|period|unnamed|id$|#)", re.I)
+NUMBER_START = re.compile(r"[-−+(]?[.,]?\d")
 # Errors above a site's capacity are impossible. In more than this share they hint at another unit.
 MOST_IMPOSSIBLE_SHARE = 0.05
 
@@ -43,7 +45,7 @@ def read_error_table(
         f"{table.label}: the column {excerpt(column)} is not a renewable."
         + (did_you_mean(column, site_names) or f" The renewables are {listing(site_names)}.")
         for column in table.columns
-        if column not in headers and not LABEL_COLUMN.match(column)
+        if column not in headers and _may_hold_errors(table, column)
     ]
     if problems or not any(headers):
         unnamed = f"{table.label}: name a column after each uncertain one of {listing(site_names)}."
@@ -53,6 +55,13 @@ def read_error_table(
     table.finish()
     errors_mw = np.column_stack(columns)
     return complete_samples(table.label, sites, errors_mw, site_names, capacity_mw, table.label)
+
+
+def _may_hold_errors(table: Table, column: str) -> bool:
+    """False for a column of labels or remarks."""
+    if LABEL_COLUMN.match(column):
+        return False
+    return any(NUMBER_START.match(text) for text in table.texts(column, default=""))
 
 
 def complete_samples(

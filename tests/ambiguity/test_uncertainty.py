@@ -69,6 +69,7 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_same_samples(read):
     uncertainty = read(errors=saved)
     assert uncertainty.errors_mw.tolist() == read(errors=ERRORS).errors_mw.tolist()
     assert "1 of 5 samples" in uncertainty.warnings[0]
+    assert read(errors="PV1,Remarks\n1,calm\n2,\n").errors_mw.tolist() == [[1], [2]]
 
 
 @pytest.mark.parametrize("history", [LONG_HISTORY, WIDE_HISTORY])
@@ -120,6 +121,7 @@ def test_elia_wind_is_read_as_published(read):
         ({"errors": ERRORS, "history": WIDE_HISTORY}, "not both"),
         ({"errors": ERRORS, "holdout": 0.01}, "none to test on"),
         ({"errors": ERRORS, "test_errors": "PV1\n1\n"}, "differ in Wind A"),
+        ({"history": "time,site,forecast_mw,actual_mw\n"}, "no rows"),
         ({"history": ERRORS}, "no data for any renewable"),
         ({"history": "time,PV1_forecast_mw\n1,2\n"}, "PV1_actual_mw"),
         ({"history": "time,site,forecast_mw\n1,PV1,2\n"}, "history_columns.actual"),
