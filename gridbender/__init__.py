@@ -17,6 +17,8 @@ _EXPORTS = {
     "load_result": "gridbender.result",
     "Result": "gridbender.result",
     "Verification": "gridbender.verification.ledger",
+    "evaluate": "gridbender.evaluation",
+    "Evaluation": "gridbender.reliability",
     "solve_opf": "gridbender.opf",
     "OpfResult": "gridbender.opf",
     "InputError": "cases.errors",

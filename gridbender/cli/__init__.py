@@ -22,6 +22,7 @@ COMMAND_MODULES = (
     "studies",
     "solve",
     "verify",
+    "evaluate",
     "opf",
 )
 

@@ -1,0 +1,232 @@
+"""A commitment plan meets forecast errors: units follow their participation factors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cases.commitment.case import CommitmentCase
+from cases.network import Bools, Floats
+from cases.tolerances import VOLTAGE_PU, Tolerances
+from gridbender.replay.base import ReplayRequest, Tally
+from gridbender.verification.commitment_schedule import Schedule
+from powerflow.dc import DcModel
+from powerflow.newton import FlowBatch, PowerFlow
+from powerflow.outages import outage_blocks
+
+# Reserves are tabulated exactly, so a unit with a small share gets no allowance to hide in.
+_RESERVE_TOLERANCE_MW = 1e-6
+_BLOCK_ENTRIES = 500_000
+
+
+class _Kept(NamedTuple):
+    """`kept` is limits × samples."""
+
+    family: str
+    limits: Sequence[str]
+    kept: Bools
+
+
+class CommitmentReplay:
+    """Reserves, and DC flows with and without each line. `ac` adds voltages and branch MVA."""
+
+    def __init__(
+        self, case: CommitmentCase, tables: Mapping[str, pd.DataFrame], request: ReplayRequest
+    ) -> None:
+        self._case, self._request = case, request
+        self._plan = plan = Schedule.from_tables(case, tables)
+        network = case.network
+        self._dc = DcModel(network)
+        self._site_bus = case.renewables.bus[case.uncertainty.sites]
+        self._at_sites = 1.0 * (np.arange(len(network.buses))[:, None] == self._site_bus)
+        self._shares = plan.at_buses(case.units.bus, plan.participation)
+        self._flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
+        self._lines = [network.branch_name(branch) for branch in range(len(network.branches))]
+        self._cost_per_period = sum(plan.costs().values()) / case.periods
+        self._drawn: dict[int, Floats] = {}
+        self.periods = case.periods
+        self.samples = self._errors_mw(0).shape[1]
+        self._drawn = {}
+        self.source = "none, as no renewable is uncertain: the plan is replayed as scheduled"
+        if len(self._site_bus):
+            self.source = case.uncertainty.test_description
+
+    def details(self) -> dict[str, Any]:
+        notes = ["Unit outages are verified with the plan, and are not replayed."]
+        notes *= self._case.security.unit_outages
+        if self._request.ac and not self._case.security.ac:
+            notes.append(
+                "The plan was made with ac = false, so it schedules no losses and no voltages. "
+                "The reserves had to supply the losses, at the network file's set-points."
+            )
+        return {"notes": notes}
+
+    def run(self, period: int, samples: slice) -> Tally:
+        errors_mw = self._errors_mw(period)[:, samples]
+        called_mw, solved = -errors_mw.sum(axis=0), np.ones(errors_mw.shape[1], dtype=bool)
+        groups: list[Iterator[_Kept]] = [self._linear_flows(period, samples)]
+        totals = {}
+        if self._request.ac:
+            flow = PowerFlow(self._case.network)
+            states, supplied_mw = self._power_flows(flow, period, errors_mw)
+            solved = states.converged
+            called_mw = np.where(solved, supplied_mw, called_mw)
+            groups.append(self._ac_limits(flow, period, states))
+            totals["failed_power_flows"] = 1.0 * ~solved
+        groups.insert(0, self._reserves(period, called_mw, solved))
+
+        families: list[str] = []
+        limits: list[str] = []
+        held, all_held = [np.zeros(0, dtype=np.int64)], solved.copy()
+        for group in groups:
+            for family, names, kept in group:
+                families += [family] * len(names)
+                limits += names
+                held.append(kept.sum(axis=1))
+                all_held &= kept.all(axis=0)
+        up_mw, down_mw = self._plan.reserve_up_mw[period], self._plan.reserve_down_mw[period]
+        totals["shortfall_beyond_reserve_mwh"] = np.maximum(called_mw - up_mw.sum(), 0.0)
+        totals["surplus_beyond_reserve_mwh"] = np.maximum(-called_mw - down_mw.sum(), 0.0)
+        cost = self._cost_per_period + self._extra_fuel_cost(period, called_mw)
+        return Tally(families, limits, np.concatenate(held), all_held, cost, totals)
+
+    def _errors_mw(self, period: int) -> Floats:
+        """Sites × all the samples. The last period's are kept for its next block."""
+        if not len(self._site_bus):
+            return np.zeros((0, 1))
+        if period not in self._drawn:
+            count, seed = self._request.samples, self._request.seed
+            self._drawn = {period: self._case.uncertainty.test_samples_mw(period, count, seed).T}
+        return self._drawn[period]
+
+    def _tolerance_mw(self, period: int) -> float:
+        return Tolerances.for_load(self._case.load_mw[period].sum()).limit_mw
+
+    def _reserves(self, period: int, called_mw: Floats, solved: Bools) -> Iterator[_Kept]:
+        plan = self._plan
+        units = np.flatnonzero(plan.participation[period] > 0)
+        response_mw = np.outer(plan.participation[period, units], called_mw)
+        for side, sign, reserve_mw in (
+            ("upward", 1, plan.reserve_up_mw),
+            ("downward", -1, plan.reserve_down_mw),
+        ):
+            names = [f"{side} reserve of {self._case.units.name[unit]}" for unit in units]
+            limit_mw = reserve_mw[period, units, None] + _RESERVE_TOLERANCE_MW
+            yield _Kept("reserve", names, (sign * response_mw <= limit_mw) & solved)
+        if not len(units):
+            balanced = np.abs(called_mw) <= self._tolerance_mw(period)
+            yield _Kept("reserve", ["balance with no unit taking part"], (balanced & solved)[None])
+
+    def _extra_fuel_cost(self, period: int, called_mw: Floats) -> Floats:
+        """Beyond a unit's cost curve, its first or last slope goes on."""
+        units, plan = self._case.units, self._plan
+        cost = np.zeros(len(called_mw))
+        for unit in np.flatnonzero(plan.participation[period] > 0):
+            scheduled_mw = plan.p_mw[period, unit]
+            output_mw = scheduled_mw + plan.participation[period, unit] * called_mw
+            edges_mw = [-np.inf, *units.segment_end_mw[unit, :-1], np.inf]
+            for segment, price in enumerate(units.segment_cost[unit]):
+                ends_mw = edges_mw[segment], edges_mw[segment + 1]
+                cost += price * (np.clip(output_mw, *ends_mw) - np.clip(scheduled_mw, *ends_mw))
+        return cost
+
+    def _linear_flows(self, period: int, samples: slice) -> Iterator[_Kept]:
+        lines, errors_mw = self._case.network.branches, self._errors_mw(period)
+        planned_mw = self._flow_mw[period, :, None]
+        exposure = self._dc.response(self._at_sites - self._shares[period, :, None])
+        flow_mw = planned_mw + exposure @ errors_mw[:, samples]
+        allowance_mw = self._plan.overload_mw[period] + self._tolerance_mw(period)
+        rated = np.flatnonzero(np.isfinite(lines.rating_mva))
+        limit_mw = (lines.rating_mva + allowance_mw)[rated, None]
+        for side, sign in (("forward", 1), ("backward", -1)):
+            names = [f"line {self._lines[line]}, {side}" for line in rated]
+            yield _Kept("line", names, sign * flow_mw[rated] <= limit_mw)
+        if self._case.security.line_outages:
+            # The screen spans all the period's samples, so that every block lists the same limits.
+            reach_mw = np.zeros(len(lines))
+            for columns in _slices(errors_mw.shape[1], len(lines)):
+                moved_mw = np.abs(exposure @ errors_mw[:, columns]).max(axis=1)
+                reach_mw = np.maximum(reach_mw, moved_mw)
+            limit_mw = lines.emergency_rating_mva + allowance_mw
+            yield from self._line_outages(planned_mw, reach_mw, flow_mw, limit_mw)
+
+    def _line_outages(
+        self, planned_mw: Floats, reach_mw: Floats, flow_mw: Floats, limit_mw: Floats
+    ) -> Iterator[_Kept]:
+        """Pairs of a line and an outage that no sample can overload share one row."""
+        any_outage = False
+        for lost, factors in outage_blocks(self._dc):
+            any_outage = True
+            after_mw = planned_mw + factors * planned_mw[lost, 0]
+            room_mw = (limit_mw - reach_mw)[:, None] - np.abs(factors) * reach_mw[lost]
+            room_mw[lost, np.arange(len(lost))] = np.inf
+            for side, sign in (("forward", 1), ("backward", -1)):
+                exposed = np.argwhere(sign * after_mw > room_mw)
+                for rows in _slices(len(exposed), flow_mw.shape[1]):
+                    line, column = exposed[rows].T
+                    moved_mw = factors[line, column, None] * flow_mw[lost[column]]
+                    names = [
+                        f"line {self._lines[watched]}, {side}, when {self._lines[out]} is out"
+                        for watched, out in zip(line, lost[column], strict=True)
+                    ]
+                    kept = sign * (flow_mw[line] + moved_mw) <= limit_mw[line, None]
+                    yield _Kept("line outage", names, kept)
+        if any_outage and np.isfinite(limit_mw).any():
+            always = np.ones((1, flow_mw.shape[1]), dtype=bool)
+            yield _Kept("line outage", ["lines and outages that are not listed"], always)
+
+    def _power_flows(
+        self, flow: PowerFlow, period: int, errors_mw: Floats
+    ) -> tuple[FlowBatch, Floats]:
+        """The AC states, and what the units add in each. Sources hold their planned voltages."""
+        plan, network = self._plan, self._case.network
+        low_mvar, high_mvar = (
+            plan.at_buses(plan.reactive_buses(), limit_mvar - plan.reactive_mvar())[period]
+            for limit_mvar in plan.reactive_ranges_mvar()
+        )
+        vm_pu = plan.vm_pu[period].copy()
+        if not self._case.security.ac:
+            vm_pu[network.generators.bus] = network.generators.vm_setpoint_pu
+            vm_pu = np.clip(vm_pu, network.buses.vm_min_pu, network.buses.vm_max_pu)
+        regulated = high_mvar > low_mvar
+        settings: dict[str, Any] = {
+            "regulated": regulated,
+            "vm_pu": vm_pu,
+            "va_deg": plan.va_deg[period],
+            "slack_share": self._shares[period],
+            "q_min_mvar": np.where(regulated, low_mvar, 0.0),
+            "q_max_mvar": np.where(regulated, high_mvar, 0.0),
+        }
+        p_mw, q_mvar = plan.injection_mw()[period], plan.injection_mvar()[period]
+        asked_mw = p_mw[:, None] + self._at_sites @ errors_mw
+        states = flow.solve_batch(asked_mw, np.tile(q_mvar[:, None], asked_mw.shape[1]), **settings)
+        supplied_mw = states.slack_mw
+        if self._case.security.ac:
+            # The mismatch that verification allows is no call on the reserves.
+            scheduled = flow.solve(p_mw, q_mvar, **settings)
+            supplied_mw = supplied_mw - (scheduled.slack_mw if scheduled.converged else 0.0)
+        return states, supplied_mw
+
+    def _ac_limits(self, flow: PowerFlow, period: int, states: FlowBatch) -> Iterator[_Kept]:
+        buses, lines = self._case.network.buses, self._case.network.branches
+        solved = states.converged
+        vm_pu, va_deg = np.where(solved, states.vm_pu, 1.0), np.where(solved, states.va_deg, 0.0)
+        for side, kept in (
+            ("lowest", vm_pu >= buses.vm_min_pu[:, None] - VOLTAGE_PU),
+            ("highest", vm_pu <= buses.vm_max_pu[:, None] + VOLTAGE_PU),
+        ):
+            names = [f"{side} voltage at bus {number}" for number in buses.number]
+            yield _Kept("AC voltage", names, kept & solved)
+        rated = np.flatnonzero(np.isfinite(lines.rating_mva))
+        loading_mva = np.abs(flow.admittance.flows_mva(vm_pu, va_deg)).max(axis=0)
+        limit_mva = lines.rating_mva + self._plan.overload_mw[period] + self._tolerance_mw(period)
+        names = [f"MVA of line {self._lines[line]}" for line in rated]
+        yield _Kept("AC rating", names, (loading_mva <= limit_mva[:, None])[rated] & solved)
+
+
+def _slices(count: int, entries_each: int) -> Iterator[slice]:
+    step = max(1, _BLOCK_ENTRIES // max(1, entries_each))
+    return (slice(first, first + step) for first in range(0, count, step))
