@@ -123,21 +123,31 @@ def _problem(model: type[BaseModel], fault: Any, label: str, overridden: Collect
     return f"{place}: {key} is {excerpt(fault['input'])}: {message}.{hint}"
 
 
-def _known_keys(annotation: Any, prefix: str = "") -> Iterator[str]:
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for name, field in annotation.model_fields.items():
-            key = prefix + (field.alias or name)
-            yield key
-            yield from _known_keys(field.annotation, f"{key}.")
+        yield annotation
     for inner in get_args(annotation):
-        yield from _known_keys(inner, prefix)
+        yield from _models_in(inner)
+
+
+def _keys(annotation: Any) -> dict[str, Any]:
+    """The keys of the table that an annotation describes, with their own annotations."""
+    return {
+        field.alias or name: field.annotation
+        for model in _models_in(annotation)
+        for name, field in model.model_fields.items()
+    }
 
 
 def _known_keys_hint(model: type[BaseModel], location: tuple[Any, ...]) -> str:
-    *tables, name = (part for part in location if isinstance(part, str))
-    known = [key.rpartition(".") for key in _known_keys(model)]
-    beside = [last for table, _, last in known if table == ".".join(tables)]
-    elsewhere = [table for table, _, last in known if last == name]
-    if elsewhere:
-        return f" It belongs {f'under [{elsewhere[0]}]' if elsewhere[0] else 'at the top'}."
+    *tables, name = map(str, location)
+    top = beside = _keys(model)
+    for part in tables:
+        # A part that is no key counts into a list, or names one of several like tables.
+        beside = _keys(beside[part]) if part in beside else beside
+    homes = [f"under [{table}]" for table, inner in top.items() if name in _keys(inner)]
+    if name in top:
+        homes.append("at the top, above any [table]")
+    if homes:
+        return f" It belongs {homes[0]}."
     return did_you_mean(name, beside) or f" The keys there are {listing(beside, 30)}."

@@ -41,15 +41,14 @@ def read_load(study: StudyFile, network: Network | None, key: str = "data.load")
     periods = read_periods(table)
     areas, buses = _numbered(table, "area", "mw"), _numbered(table, "bus", "mw")
     reactive = _numbered(table, "bus", "mvar")
+    for column in table.columns:
+        if match := re.fullmatch(r"(\D+)(\d+)\D*", column_key(column)):
+            table.expect(f"{'area' if match[1].startswith('a') else 'bus'}_{match[2]}_mw")
     if areas and buses:
         table.problem(None, "it has both area and bus columns. Keep one kind.")
     by_part = bool(areas or buses)
     total_mw = table.numbers("total_mw", np.nan if by_part else None, minimum=0)
     if network is None or table.has_problems:
-        # Lets a near miss such as area_2_kw be recognised.
-        for column in table.columns:
-            if match := re.match(r"(area|bus)(\d+)", column_key(column)):
-                table.has(f"{match[1]}_{match[2]}_mw")
         table.finish()
         return Load(np.zeros((len(table), 0)), np.zeros((len(table), 0)), periods)
     assert periods is not None
@@ -126,7 +125,7 @@ def _set_buses(table: Table, network: Network, load: Load, columns: dict[int, Fl
 
 
 def _note_left_out(table: Table, kind: str, loaded: np.ndarray, given: dict[int, Floats]) -> None:
-    left_out = [n for n in np.unique(loaded) if n not in given and not table.has(f"{kind}_{n}_mw")]
+    left_out = [number for number in np.unique(loaded) if number not in given]
     if left_out:
         table.warn(
             None,

@@ -121,7 +121,7 @@ def _read_minimum(
         above = minimum_mw > _ROUNDING * forecast_mw[periods.position]
         table.refuse(
             above.any(axis=1),
-            lambda row: f"{names[np.argmax(above[row])]} is above its forecast. Lower it.",
+            lambda row: f"{names[int(np.argmax(above[row]))]} is above its forecast. Lower it.",
         )
     table.finish()
     assert periods is not None

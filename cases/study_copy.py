@@ -47,7 +47,7 @@ def save_study(
         write_atomically(folder / "study.toml", text)
     except OSError as error:
         raise InputError(
-            f"{folder}: the inputs cannot be copied there ({error.strerror}). Choose another folder."
+            f"{folder}: cannot copy the inputs there ({error.strerror}). Choose another folder."
         ) from None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,8 @@ def _locate(source: str | Path, label: str | None) -> tuple[Path, str]:
 def _script_fields(data: bytes, label: str) -> dict[str, Any]:
     # A guessed encoding can only affect comments and names, which are not used.
     text, _ = decode(data, label)
+    if re.match(r"\s*function\s+chgtab\b", text):
+        raise InputError(f"{label}: this is a table of changes to a case. Name the case itself.")
     try:
         fields = evaluate_case(text)
         for name in _DATA_FIELDS:

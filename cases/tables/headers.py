@@ -11,7 +11,8 @@ from typing import Any
 from cases.tables.cells import is_number, text_of
 
 HEADER_SEARCH_ROWS = 200
-_UNIT = re.compile(r"[ _](mwh?|mvar|mva|kwh?|kvar|kv|h|pu|deg)$")
+UNITS = ("mw", "mwh", "mvar", "mva", "gw", "kw", "kwh", "kvar", "kva", "kv", "h", "pu", "deg")
+_UNIT = re.compile(rf"_({'|'.join(UNITS)})$")
 
 
 def column_key(name: str) -> str:
@@ -29,7 +30,8 @@ def nearest_column(unknown: str, absent: Iterable[str]) -> str | None:
         return by_key[near]
     for name in by_key.values():
         stem = column_key(_UNIT.sub("", name))
-        if len(key) >= 4 and len(stem) >= 4 and (key.startswith(stem) or stem.startswith(key)):
+        shares_start = key.startswith(stem) or stem.startswith(key)
+        if shares_start and (min(len(key), len(stem)) >= 4 or key[len(stem) :] in UNITS):
             return name
     return None
 

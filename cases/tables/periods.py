@@ -86,7 +86,8 @@ def _readings(table: Table) -> tuple[list[Ints], bool]:
         if np.isnan(numbers).any():
             return [], False
         hours = numbers.astype(np.int64)
-        if not has_date or len(set(texts)) == len(texts):
+        restarts_daily = column != "period" or len(set(texts)) < len(texts)
+        if not (has_date and restarts_daily and hours.max() <= 24):
             return [hours], False
         days = table.timestamp_readings("date")
         readings = [day + (hours - min(hours.min(), 1)) * np.timedelta64(1, "h") for day in days]
@@ -100,7 +101,7 @@ def _readings(table: Table) -> tuple[list[Ints], bool]:
 
 
 def _is_undated(seconds: int) -> bool:
-    return 0 <= seconds - np.datetime64(NO_DATE, "s").astype(np.int64) <= 2 * _DAY_S
+    return 0 <= int(seconds - np.datetime64(NO_DATE, "s").astype(np.int64)) <= 2 * _DAY_S
 
 
 def _past_midnight(seconds: Ints) -> Ints:
@@ -165,7 +166,7 @@ def _within(table: Table, readings: list[Ints], is_time: bool, like: Periods) ->
     if is_time:
         options = [(values - start) / _HOUR_S for values in readings for start in like.starts]
     else:
-        options = [readings[0] - float(first)]
+        options = [(readings[0] - first).astype(float)]
     outside = [~np.isin(option, np.arange(like.count)) for option in options]
     best = int(np.argmin([rows.sum() for rows in outside]))
     table.refuse(outside[best], f"this is not one of the {like.count} periods of {like.label}.")

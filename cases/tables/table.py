@@ -12,14 +12,13 @@ from cases.errors import InputError, capped, excerpt, listing
 from cases.network import Bools, Floats, Ints
 from cases.tables.cells import NumberStyle, is_blank, text_of
 from cases.tables.grid import Grid
-from cases.tables.headers import column_key, nearest_column
+from cases.tables.headers import UNITS, column_key, nearest_column
 from cases.tables.times import readings_of_times
 
 LARGEST_NUMBER = 1e15
 _MOST_ROWS_NAMED = 5
 _MOST_COLUMNS_COMPARED = 50
 _STYLE_SAMPLE_CELLS = 100_000
-_UNITS = ("mw", "mwh", "mvar", "mva", "kw", "kwh", "kvar", "kv", "h", "pu")
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "t", "on", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "f", "off"), False)
 
@@ -76,7 +75,7 @@ class Table:
         place = self.label if row_position is None else self.where(row_position)
         self._problems.append(f"{place}: {text}")
 
-    def refuse(self, rows: Bools, text: str | Callable[[int], str]) -> None:
+    def refuse(self, rows: Bools | np.bool_, text: str | Callable[[int], str]) -> None:
         """Note a problem in each marked row. `text` may be a function of the row's position."""
         positions = np.flatnonzero(rows)
         for position in positions[:_MOST_ROWS_NAMED].tolist():
@@ -93,6 +92,10 @@ class Table:
     @property
     def has_problems(self) -> bool:
         return bool(self._problems or self._absent)
+
+    def expect(self, *columns: str) -> None:
+        """Name columns that the table may have, so that `finish` can tell a misspelling of one."""
+        self._known.update(dict.fromkeys(columns))
 
     def has(self, column: str) -> bool:
         return self.header_of(column) is not None
@@ -133,13 +136,13 @@ class Table:
         maximum: float | None = None,
         allow_blank: bool = False,
     ) -> Floats:
-        """`default` may hold one value per row. Infinity is accepted only where it is the default."""
+        """`default` may hold one value per row. Infinity is accepted only as the default."""
         fallback = np.full(len(self), np.nan if default is None else default, dtype=float)
         cells = self._column(column, required=default is None)
         if cells is None:
             return fallback
         suffix = column.rpartition("_")[2]
-        unit = suffix if suffix in _UNITS else "%" if maximum == 1 else ""
+        unit = suffix if suffix in UNITS else "%" if maximum == 1 else ""
         values, faults = self._parsed(cells, unit)
 
         def refuse(rows: Bools, fault: Callable[[int], str]) -> None:

@@ -31,7 +31,7 @@ def readings_of_times(texts: Sequence[str]) -> list[np.ndarray]:
     if failures[0] != failures[1]:
         return [readings[int(np.argmin(failures))]]
     # Nobody writes the month first with dots.
-    settled = dated[0][2] == "." or np.array_equal(*readings, equal_nan=True)
+    settled = dated[0][2] == "." or np.array_equal(readings[0], readings[1], equal_nan=True)
     return readings[:1] if settled else readings
 
 
