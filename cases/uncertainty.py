@@ -279,7 +279,8 @@ def _setting_warnings(settings: UncertaintySettings) -> list[str]:
         if settings.radius is None and settings.confidence is None:
             warnings.append(
                 "Neither uncertainty.radius nor uncertainty.confidence is set, so the radius "
-                f"comes from a confidence of {settings.confidence_in_use:g}."
+                f"comes from a confidence of {settings.confidence_in_use:g}. That keeps it small: "
+                "set one of them, and check the plan with `gridbender evaluate`."
             )
         if settings.radius is not None and settings.confidence is not None:
             warnings.append(

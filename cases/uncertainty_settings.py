@@ -30,7 +30,8 @@ RADIUS_UNITS = {
     "wasserstein-mean": "MW (1-norm)",
     "kl": "nats (KL divergence, no unit)",
 }
-DEFAULT_CONFIDENCE = 0.9
+# The radius formula is very cautious: at 0.5 it already leaves rts24 with no feasible plan.
+DEFAULT_CONFIDENCE = 0.1
 DEFAULT_KL_RADIUS = 0.01
 
 Epsilon = Annotated[float, Field(gt=0, le=0.5)]

@@ -16,6 +16,8 @@ from cases.uncertainty_settings import FAMILIES, MOMENT_MODELS, WASSERSTEIN_MODE
 
 # With fewer samples than this in its tail, a tail's mean is mostly luck.
 FEWEST_TAIL_SAMPLES = 10
+# Beyond this multiple of the largest sample, a margin rests on the radius and not on the data.
+MOST_MARGIN_PER_SAMPLE = 1.25
 
 
 def risk_model(uncertainty: Uncertainty, period: int, family: str | None = None) -> RiskModel:
@@ -129,14 +131,18 @@ def _radius_warnings(uncertainty: Uncertainty, epsilon: float) -> list[str]:
     assert isinstance(model, ambiguity.WassersteinBox | WassersteinBall)
     totals_mw = model.errors.samples_mw.sum(axis=1)
     margin_mw, seen_mw = float(_total_margins_mw(model).max()), float(np.abs(totals_mw).max())
-    if margin_mw <= 1.25 * seen_mw:
+    # A box at its cap hides an oversized radius from the margin.
+    is_swamped = isinstance(model, ambiguity.WassersteinBox) and (
+        model.total_radius / epsilon * totals_mw.std() > seen_mw
+    )
+    if margin_mw <= MOST_MARGIN_PER_SAMPLE * seen_mw and not is_swamped:
         return []
     remedy = "Lower the radius"
     if settings.confidence_in_use is not None:
         remedy = "The samples are too few for this confidence: give more, set a smaller radius"
     return [
         f"In period {period + 1}, a radius of {_radius(model):.3g} {settings.radius_unit} at an "
-        f"epsilon of {epsilon:g} guards against a total error of {margin_mw:,.4g} MW, but the "
+        f"epsilon of {epsilon:g} guards against a total error of {margin_mw:,.4g} MW; the "
         f"largest of the {len(totals_mw):,} samples is {seen_mw:,.4g} MW. The plan may be costly "
         f"or infeasible. {remedy}, or raise epsilon."
     ]
