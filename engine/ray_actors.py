@@ -24,7 +24,6 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import RayError
 from ray.experimental import internal_kv
-from threadpoolctl import threadpool_limits
 
 from engine.cut import Cut
 from engine.interfaces import Candidate, Findings, Outcome, Task
@@ -149,7 +148,7 @@ class WorkerActor:
         self._shared: Any = None
 
     def hello(self, driver: Surroundings, local: bool, preload: Sequence[str]) -> Hello:
-        os.environ.update(ONE_THREAD)
+        _use_one_thread()
         if local:
             with suppress(OSError):
                 os.chdir(driver.directory)
@@ -164,7 +163,6 @@ class WorkerActor:
                 importlib.import_module(module)
         except ImportError as error:
             missing = error.name or str(error)
-        threadpool_limits(1)
         node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
         return Hello(node, installed_version(), missing)
 
@@ -178,7 +176,6 @@ class WorkerActor:
         for name in self._worker.checks:
             with suppress(Exception):  # The check's tasks will meet this again, and report it.
                 self._worker.subproblem(name)
-        threadpool_limits(1)
         return None
 
     def run(self, pool: Any, candidate: bytes | None, batch: bytes, budget_s: float) -> bytes:
@@ -236,6 +233,14 @@ class WorkerActor:
             if ended - began > budget_s:
                 break
         return reply, cuts
+
+
+def _use_one_thread() -> None:
+    """The variables reach libraries that load later, and threadpoolctl those already loaded."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)
 
 
 def _is_our_root(entry: str) -> bool:

@@ -54,8 +54,7 @@ def resolve(address: str) -> str:
 def check_cluster(address: str) -> None:
     """Raise unless the token is accepted, the versions match and this machine is a node."""
     try:
-        # Given a cluster id, the client skips a first call that has no time limit.
-        client = GcsClient(address=address, cluster_id=ray.ClusterID.nil().hex())
+        client = GcsClient(address=address)
         metadata = client.internal_kv_get(
             b"CLUSTER_METADATA", ray_constants.KV_NAMESPACE_CLUSTER, timeout=_ANSWER_S
         )

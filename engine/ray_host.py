@@ -33,7 +33,7 @@ _TRIMMED = {
 def kill_descendants() -> None:
     """Freeze the tree before killing it, so that no process starts another unseen."""
     frozen: set[psutil.Process] = set()
-    while found := set(psutil.Process().children(recursive=True)) - frozen:
+    while found := _descendants() - frozen:
         for process in found:
             with suppress(psutil.Error):
                 process.suspend()
@@ -44,6 +44,17 @@ def kill_descendants() -> None:
     deadline = time.monotonic() + 5
     while any(map(is_alive, frozen)) and time.monotonic() < deadline:
         time.sleep(0.01)
+
+
+def _descendants() -> set[psutil.Process]:
+    """Orphans too: those of a crashed raylet are no longer our children, but share our session."""
+    found = set(psutil.Process().children(recursive=True))
+    if sys.platform != "win32":
+        for process_id in psutil.pids():
+            with suppress(OSError, psutil.Error):
+                if os.getsid(process_id) == os.getpid() != process_id:
+                    found.add(psutil.Process(process_id))
+    return found
 
 
 def is_alive(process: psutil.Process) -> bool:

@@ -96,7 +96,7 @@ class Session:
         address = resolve(given)
         if _is_loopback(address.rpartition(":")[0].strip("[]")):
             self._stay_on_loopback()
-        self._set_environment({"RAY_py_gcs_connect_timeout_s": "10"})
+        self._set_environment({"RAY_py_gcs_connect_timeout_s": "5"})
         try:
             ensure_token_if_auth_enabled(create_token_if_missing=False)
         except AuthenticationError:
@@ -120,6 +120,8 @@ class Session:
         self._patch(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
         # It prints to standard output about dead workers, which we replace and log ourselves.
         self._patch(worker, "listen_error_messages", lambda *_: None)
+        # Ray points `breakpoint()` at its own debugger, which would outlast it.
+        self._set_environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")})
         self._undo.callback(ray.shutdown)
         try:
             ray.init(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from engine.runtime import TaskKey
 
 # A batch should dwarf its round trip, yet be cheap to lose and quick to stop.
-SHORTEST_BATCH_S = 0.015
+SHORTEST_BATCH_S = 0.025
 LONGEST_BATCH_S = 0.25
 _BOOKKEEPING_S = 2e-5
 
