@@ -12,7 +12,9 @@ from cases.network import CostCurve, Network
 CURVE_SEGMENTS = 4
 
 
-def units_of_network(network: Network, peak_load_mw: float) -> tuple[Units, list[str]]:
+def units_of_network(
+    network: Network, peak_load_mw: float, segments: int = CURVE_SEGMENTS
+) -> tuple[Units, list[str]]:
     """The units for one period, and warnings that say what was assumed."""
     generators = network.generators
     if not generators.costs:
@@ -27,7 +29,7 @@ def units_of_network(network: Network, peak_load_mw: float) -> tuple[Units, list
     p_max_mw = np.maximum(np.nan_to_num(generators.p_max_mw, posinf=ample), p_min_mw)
     ramp_mw = np.where(generators.ramp_30_mw > 0, 2 * generators.ramp_30_mw, np.inf)
     no_load_cost, segment_end_mw, segment_cost = segments_through(
-        list(map(_cost_points, generators.costs, p_min_mw, p_max_mw))
+        list(map(_cost_points, generators.costs, p_min_mw, p_max_mw, [segments] * len(names)))
     )
     hour, free = np.ones(len(names), dtype=np.int64), np.zeros(len(names))
     units = Units(
@@ -59,7 +61,7 @@ def units_of_network(network: Network, peak_load_mw: float) -> tuple[Units, list
     )
     warnings = [
         "There is no units table, so the network's generators are used, named G and their row. "
-        f"Assumed: curved costs cut into {CURVE_SEGMENTS} equal segments, free reserves, minimum "
+        f"Assumed: curved costs cut into {segments} equal segments, free reserves, minimum "
         "times of 1 hour, ramps of twice RAMP_30 where it is given, and every unit running at PG "
         "before period 1."
     ]
@@ -71,7 +73,9 @@ def units_of_network(network: Network, peak_load_mw: float) -> tuple[Units, list
     return units, warnings
 
 
-def _cost_points(curve: CostCurve, low_mw: float, high_mw: float) -> list[tuple[float, float]]:
+def _cost_points(
+    curve: CostCurve, low_mw: float, high_mw: float, curve_segments: int
+) -> list[tuple[float, float]]:
     if curve.points:
         known_mw, known_cost = np.array(curve.points).T
         inside = known_mw[(known_mw > low_mw) & (known_mw < high_mw)]
@@ -81,7 +85,7 @@ def _cost_points(curve: CostCurve, low_mw: float, high_mw: float) -> list[tuple[
         slope = (np.diff(known_cost) / np.diff(known_mw))[piece]
         cost = known_cost[piece] + slope * (mw - known_mw[piece])
     else:
-        segments = CURVE_SEGMENTS if any(curve.polynomial[2:]) else 1
+        segments = curve_segments if any(curve.polynomial[2:]) else 1
         mw = np.unique(np.linspace(low_mw, high_mw, segments + 1))
         cost = np.polynomial.polynomial.polyval(mw, curve.polynomial or (0.0,))
     return list(zip(mw.tolist(), cost.tolist(), strict=True))

@@ -15,7 +15,7 @@ from cases.tables.headers import column_key
 _ROUNDING_MW = 0.01
 
 
-def _highest_numbered(table: Table, prefix: str, *suffixes: str) -> int:
+def highest_numbered(table: Table, prefix: str, *suffixes: str) -> int:
     matches = (re.match(rf"{prefix}(\d\d?)(?!\d)", column_key(name)) for name in table.columns)
     highest = max([1, *(int(match[1]) for match in matches if match)])
     table.expect(*(f"{prefix}_{highest + 1}_{suffix}" for suffix in suffixes))
@@ -30,7 +30,7 @@ def _repeat_last(values: Floats) -> Floats:
 
 def read_segments(table: Table, p_max_mw: Floats) -> tuple[Floats, Floats]:
     """Ends and costs, units × segments. The last segment's end may be left out."""
-    steps = range(1, _highest_numbered(table, "segment", "end_mw", "cost") + 1)
+    steps = range(1, highest_numbered(table, "segment", "end_mw", "cost") + 1)
     end_mw = np.column_stack([table.numbers(f"segment_{k}_end_mw", np.nan, 0) for k in steps])
     # A condenser has no fuel cost to give.
     first_default = np.where(p_max_mw > 0, np.nan, 0) if table.has("segment_1_cost") else None
@@ -67,7 +67,7 @@ def read_segments(table: Table, p_max_mw: Floats) -> tuple[Floats, Floats]:
 def read_startups(table: Table) -> tuple[Ints, Floats]:
     """Hours off and costs, units × categories."""
     hours, costs = [np.ones(len(table))], [table.numbers("startup_cost", 0, minimum=0)]
-    for k in range(2, _highest_numbered(table, "startup", "after_h", "cost") + 1):
+    for k in range(2, highest_numbered(table, "startup", "after_h", "cost") + 1):
         hours_column, cost_column = f"startup_{k}_after_h", f"startup_{k}_cost"
         after_h = table.whole_numbers(hours_column, np.nan, minimum=2)
         cost = table.numbers(cost_column, np.nan)

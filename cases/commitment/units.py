@@ -28,7 +28,7 @@ def read_units(study: StudyFile, network: Network | None) -> Units:
     name, bus = table.names(), bus_column(table, network)
     p_min_mw, p_max_mw = table.numbers("p_min_mw", 0, 0), table.numbers("p_max_mw", minimum=0)
     table.refuse(p_min_mw > p_max_mw, "p_min_mw is above p_max_mw. Correct one of them.")
-    q_min_mvar, q_max_mvar = _reactive_ranges(table, network, bus, p_max_mw)
+    q_min_mvar, q_max_mvar = reactive_ranges(table, network, bus, p_max_mw)
     min_up_h, min_down_h = _whole_hours(table, "min_up_h"), _whole_hours(table, "min_down_h")
     initial_h, initial_mw = _initial_state(table, p_min_mw, p_max_mw, min_up_h, min_down_h)
     startup_after_h, startup_cost = read_startups(table)
@@ -65,7 +65,7 @@ def read_units(study: StudyFile, network: Network | None) -> Units:
     return units
 
 
-def _reactive_ranges(
+def reactive_ranges(
     table: Table, network: Network | None, bus: Ints, p_max_mw: Floats
 ) -> tuple[Floats, Floats]:
     """By default, a bus's units share the range of the network file's generators there."""
