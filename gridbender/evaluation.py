@@ -17,6 +17,7 @@ from gridbender.folder import RunFolder, write_json
 from gridbender.progress import Progress
 from gridbender.reliability import Evaluation, Scores
 from gridbender.replay.base import Replay, ReplayRequest, Tally
+from gridbender.report import write_report
 from gridbender.result import Result, load_solved
 from gridbender.run import RunOptions, run_options, usable_cores
 from gridbender.studies.base import Study
@@ -119,6 +120,7 @@ def _saved(evaluation: Evaluation, study: Study, result: Result) -> Evaluation:
         with run.locked():
             write_table(evaluation.limits, run.path / "evaluation.csv")
             write_json(run.path / "evaluation.json", evaluation.summary)
+            write_report(study, result, run.path / "report.html", evaluation)
     except (InputError, OSError) as error:
         warnings = [*evaluation.warnings, f"The evaluation was not saved. {error}"]
         return replace(evaluation, summary=evaluation.summary | {"warnings": warnings})

@@ -19,6 +19,7 @@ from engine.state import Round
 from engine.stop import Stop
 from gridbender.folder import RunFolder, write_json
 from gridbender.progress import Progress
+from gridbender.report import write_report
 from gridbender.result import Result
 from gridbender.studies import Overrides, read_study
 from gridbender.studies.base import Study
@@ -163,4 +164,5 @@ def _write(study: Study, result: Result, folder: RunFolder) -> None:
     with folder.new_results() as draft:
         for name, table in (result.tables | {"trace": result.trace, "tasks": result.tasks}).items():
             write_table(table, draft / f"{name}.csv")
+        write_report(study, result, draft / "report.html")
         write_json(draft / "summary.json", result.summary)

@@ -1,0 +1,100 @@
+"""An axis: its range, its ticks and their labels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cases.network import Floats
+from gridbender.charts.svg import GRID, INK, MUTED, Canvas, text_width
+
+
+@dataclass
+class Axis:
+    """`whole` keeps ticks on integers, and `names` label the positions 0, 1, 2 and so on.
+
+    A `snug` axis ends at its data rather than at a tick. A `log` axis ticks at powers of two.
+    """
+
+    label: str
+    whole: bool = False
+    snug: bool = False
+    log: bool = False
+    names: Sequence[str] = ()
+    low: float = math.inf
+    high: float = -math.inf
+    ticks: dict[float, str] = field(default_factory=dict)
+
+    def cover(self, values: ArrayLike) -> None:
+        numbers = np.asarray(values, dtype=float)
+        numbers = self._scaled(numbers[np.isfinite(numbers)])
+        self.low = min(self.low, numbers.min(initial=math.inf))
+        self.high = max(self.high, numbers.max(initial=-math.inf))
+
+    def settle(self, length_px: float, across: bool) -> None:
+        """Fix the range, with as many ticks as there is room to label."""
+        if self.low > self.high:
+            self.low, self.high = 0.0, 1.0
+        if self.high - self.low <= 1e-7 * max(abs(self.high), 1e-2):
+            pad = 0.5 if self.whole or self.log else 0.01 * abs(self.high) or 1.0
+            self.low, self.high = self.low - pad * (self.low != 0), self.high + pad
+        if self.names:
+            every = math.ceil(len(self.names) * 36 / length_px)
+            self.ticks = dict(list(enumerate(self.names))[::every])
+            self.low, self.high = -0.5, len(self.names) - 0.5
+            return
+        most = max(2, int(length_px / (34 if across else 28)))
+        for count in range(most, 0, -1):
+            step = self._step(count)
+            low, high = self.low, self.high
+            if not self.snug:
+                low, high = (
+                    math.floor(low / step + 1e-6) * step,
+                    math.ceil(high / step - 1e-6) * step,
+                )
+            marks = np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
+            self.ticks = self._labelled(marks * step + 0.0, step)
+            widest = max(map(text_width, self.ticks.values()), default=0)
+            if not across or widest + 14 <= length_px * step / (high - low):
+                break
+        self.low, self.high = low, high
+
+    def place(self, values: ArrayLike, start_px: float, end_px: float) -> Floats:
+        share = (self._scaled(np.asarray(values, dtype=float)) - self.low) / (self.high - self.low)
+        return start_px + share * (end_px - start_px)
+
+    def draw_across(
+        self, canvas: Canvas, left: float, right: float, top: float, bottom: float
+    ) -> None:
+        """Under the frame, in 42 pixels. Grid lines run from `top`."""
+        room_px = (right - left) / len(self.ticks) - 6 if self.names else 200
+        for value, text in self.ticks.items():
+            x = float(self.place(value, left, right))
+            canvas.path([x, x], [top, bottom + 4], GRID if top < bottom else MUTED)
+            canvas.text(x, bottom + 13, text, "middle", MUTED, room_px)
+        canvas.text((left + right) / 2, bottom + 32, self.label, "middle", INK, right - left)
+
+    def _scaled(self, values: Floats) -> Floats:
+        return np.log2(np.maximum(values, 1e-12)) if self.log else values
+
+    def _step(self, count: int) -> float:
+        least = (self.high - self.low) / count
+        if self.log:
+            return math.ceil(least)
+        power = 10.0 ** math.floor(math.log10(least))
+        step = next(power * each for each in (1, 2, 5, 10) if power * each >= least * (1 - 1e-9))
+        return max(step, 1.0) if self.whole else step
+
+    def _labelled(self, marks: Floats, step: float) -> dict[float, str]:
+        if self.log:
+            return {2.0**mark: f"{2.0**mark:g}" for mark in marks}
+        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+        return {mark: f"{mark:,.{decimals}f}" for mark in marks}
+
+
+def period_axis(label: str = "Period (hour)") -> Axis:
+    return Axis(label, whole=True, snug=True)

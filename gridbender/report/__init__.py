@@ -1,0 +1,30 @@
+"""`report.html`: one page that needs no network and runs no script."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cases.files import write_atomically
+
+if TYPE_CHECKING:
+    from gridbender.reliability import Evaluation
+    from gridbender.result import Result
+    from gridbender.studies.base import Study
+
+
+def write_report(
+    study: Study, result: Result, path: Path, evaluation: Evaluation | None = None
+) -> None:
+    """A failure here is logged and never raised, since it must not cost the user a plan."""
+    try:
+        from gridbender.report.page import render
+
+        write_atomically(path, render(study, result, evaluation))
+    except Exception as error:
+        logging.getLogger("gridbender").warning(
+            "Warning: %s could not be written (%s). The other results are unaffected.",
+            path.name,
+            f"{type(error).__name__}: {error}",
+        )

@@ -1,0 +1,145 @@
+"""What every report has: the verdict, the cost, the verification and the convergence."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridbender.charts import svg
+from gridbender.charts.axis import Axis
+from gridbender.charts.plot import Plot
+from gridbender.charts.rows import bar_chart
+from gridbender.reliability import Evaluation
+from gridbender.report.parts import Figure, Listing, Section, amount, words
+from gridbender.result import Result
+
+# A warning that opens in capitals, such as "LOAD IS SHED", says that the plan gives something up.
+_ALARM = re.compile(r"[A-Z ]{10,}\b")
+_NO_PLAN = {
+    "infeasible": "Infeasible: no plan can meet the limits",
+    "locally-infeasible": "No plan was found that passes the AC checks",
+    "verification-failed": "No plan: it failed verification",
+    "time-limit": "No plan: the time ran out",
+    "interrupted": "No plan: the run was interrupted",
+}
+_SHORT_OF_GAP = {"time-limit": "the time ran out", "interrupted": "the run was interrupted"}
+
+
+class Verdict(NamedTuple):
+    tone: str
+    text: str
+
+
+def verdict(result: Result, alarmed: bool) -> Verdict:
+    if not result.solved:
+        return Verdict("bad", _NO_PLAN.get(result.ending, "No plan was found"))
+    gap = f"{100 * result.requested_gap:g}%"
+    if result.status == "optimal":
+        tone, text = "good", f"Verified plan, within the requested gap of {gap}"
+    else:
+        reason = _SHORT_OF_GAP.get(result.ending, "the search ended")
+        tone, text = "fair", f"Verified plan, but {reason} before the gap reached {gap}"
+    return Verdict("fair", f"{text}. Read the alerts below") if alarmed else Verdict(tone, text)
+
+
+def sorted_warnings(result: Result, evaluation: Evaluation | None) -> tuple[list[str], list[str]]:
+    """The alarms, and the other warnings."""
+    alarms = [text for text in result.warnings if _ALARM.match(text)]
+    others = [text for text in result.warnings if text not in alarms]
+    return [*alarms, *(evaluation.warnings if evaluation else [])], others
+
+
+def tiles(result: Result, evaluation: Evaluation | None) -> list[tuple[str, str, str]]:
+    found = []
+    if result.solved:
+        checked = sum(entry["checked"] for entry in result.verification)
+        bound = f"lower bound {_money(result.lower_bound)}"
+        found = [
+            ("Cost", _money(result.objective), "a year" * (result.kind == "pv-siting")),
+            ("Gap", "–" if result.gap is None else f"{result.gap:.2%}", bound),
+            ("Verification", "Passed", f"{checked:,} checks, none broken"),
+        ]
+    if evaluation is not None:
+        lowest = f"{evaluation.min_reliability:.2%}"
+        found.append(("Lowest reliability", lowest, f"over {evaluation.samples:,} samples"))
+    where = f"on {result.workers} workers" if result.workers else "in one process"
+    rounds = f"{result.iterations:,} rounds, {where}"
+    return [*found, ("Time", f"{result.seconds['total']:,.1f} s", rounds)]
+
+
+def cost_section(result: Result) -> Section:
+    costs = result.costs
+    style = ",.0f" if abs(result.objective) >= 1000 else ",.2f"
+    unit = "currency a year" if result.kind == "pv-siting" else "currency of the inputs"
+    chart = bar_chart(list(map(words, costs)), list(costs.values()), f"Cost ({unit})", style)
+    blocks: list[Figure | Listing] = [Figure("Parts of the cost", chart)]
+    if figures := list(plain_entries(result.details)):
+        blocks.append(Listing("Key figures", [], "lr", figures[:24]))
+    return Section("Cost and verification", [*blocks, verification_listing(result)])
+
+
+def plain_entries(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Numbers and short texts, under their names in words."""
+    for key, value in details.items():
+        if isinstance(value, Mapping):
+            yield from plain_entries(value, f"{prefix}{key}_")
+        elif isinstance(value, int | float) or (isinstance(value, str) and len(value) < 60):
+            yield words(prefix + key), amount(value)
+
+
+def verification_listing(result: Result) -> Listing:
+    def size(value: float | None, unit: str) -> str:
+        return "–" if value is None else f"{amount(round(value, 7))} {unit}"
+
+    rows = [
+        [
+            entry["name"],
+            f"{entry['checked']:,}",
+            f"{entry['broken']:,} BROKEN" if entry["broken"] else "holds",
+            size(entry["excess"], entry["unit"]),
+            size(entry["tolerance"], entry["unit"]),
+            entry["where"],
+        ]
+        for entry in result.verification
+    ]
+    return Listing(
+        f"Verification: {len(rows)} kinds of check, recomputed from the result tables",
+        ["Check", "Count", "Result", "Largest excess", "Tolerance", "Where"],
+        "lrlrrl",
+        rows,
+        "A negative excess is room to spare.",
+        wide=True,
+        folded=result.solved,
+    )
+
+
+def convergence_section(result: Result) -> Section:
+    trace = result.trace
+    if trace.empty:
+        return Section("Convergence", [])
+    rounds = trace["round"].to_numpy(dtype=float)
+    bounds = Plot(Axis("Round", whole=True, snug=True), "Cost (currency)")
+    for column, name, colour in (
+        ("lower_bound", "Lower bound", svg.BLUE),
+        ("upper_bound", "Best plan", svg.ORANGE),
+    ):
+        bounds.steps(rounds, trace[column].to_numpy(dtype=float), name, colour)
+    work = Plot(Axis("Round", whole=True, snug=True), "Time (s)")
+    work.stack(rounds, trace["master_s"].to_numpy(dtype=float), "Master", svg.BLUE)
+    work.stack(rounds, trace["subproblems_s"].to_numpy(dtype=float), "Subproblems", svg.GREEN)
+    cuts = ", ".join(f"{count:,} {family}" for family, count in result.cuts.items())
+    spent = (
+        "In all: {startup:,.1f} s starting, {master:,.1f} s in the master and {subproblems:,.1f} s "
+        "in the subproblems.".format(**result.seconds)
+    )
+    blocks = [Figure("Time in each round", work.svg(), spent)]
+    if np.isfinite(bounds.y.low):
+        blocks.insert(0, Figure("Bounds", bounds.svg(), f"Cuts: {cuts or 'none were needed'}."))
+    return Section("Convergence", blocks)
+
+
+def _money(value: float | None) -> str:
+    return "unknown" if value is None else format(value, ",.0f" if abs(value) >= 1e4 else ",.2f")

@@ -1,0 +1,61 @@
+"""The page: the verdict first, then the kind's own sections, reliability and convergence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module, resources
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from gridbender.reliability import Evaluation
+from gridbender.report import overview
+from gridbender.report.parts import Figure, Section
+from gridbender.report.reliability import reliability_section
+from gridbender.result import Result
+from gridbender.studies.base import Study
+
+_MODULES = {
+    "unit-commitment": "commitment",
+    "pv-siting": "siting",
+    "reactive-dispatch": "reactive",
+    "hydro-dispatch": "hydro",
+    "voltage-control": "voltage",
+}
+
+
+def render(study: Study, result: Result, evaluation: Evaluation | None) -> str:
+    """A part that cannot be drawn is named on the page, and the rest still stands."""
+    sections: list[Section] = []
+    faults: list[str] = []
+
+    def add(name: str, make: Callable[[], Any]) -> None:
+        try:
+            sections.extend(each for each in make() if each.blocks or each.notes)
+        except Exception as error:
+            faults.append(f"{name} could not be drawn ({type(error).__name__}: {error}).")
+
+    if result.solved:
+        module = f"{__package__}.{_MODULES[result.kind]}"
+        add("The costs", lambda: [overview.cost_section(result)])
+        add("The plan", lambda: import_module(module).sections(study, result))
+        add("Reliability", lambda: [reliability_section(evaluation)])
+    elif result.verification:
+        add("Verification", lambda: [Section("Checks", [overview.verification_listing(result)])])
+    add("Convergence", lambda: [overview.convergence_section(result)])
+    add("The study", lambda: [Section("Study", [], notes=study.describe())])
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.tests["figure"] = lambda block: isinstance(block, Figure)
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    alarms, warnings = overview.sorted_warnings(result, evaluation)
+    return environment.from_string(template).render(
+        summary=result.summary,
+        verdict=overview.verdict(result, bool(alarms)),
+        tiles=overview.tiles(result, evaluation),
+        alarms=alarms,
+        warnings=[*warnings, *faults],
+        sections=sections,
+    )

@@ -1,0 +1,155 @@
+"""What a report is made of, and the charts that several kinds of study share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cases.network import Floats
+from gridbender.charts import svg
+from gridbender.charts.axis import Axis, period_axis
+from gridbender.charts.plot import Plot
+from gridbender.charts.rows import Span, limit_marks, span_chart
+
+MOST_SERIES = 7
+MOST_ROWS = 10
+BAND = svg.shade(svg.BLUE, 0.3)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`svg` must come from `gridbender.charts`, which escapes it. All other text is plain."""
+
+    title: str
+    svg: str
+    caption: str = ""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table. `align` has an l or an r for each column."""
+
+    title: str
+    columns: Sequence[str]
+    align: str
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+    wide: bool = False
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Figure | Listing]
+    tiles: Sequence[tuple[str, str, str]] = ()
+    notes: Sequence[str] = ()
+
+
+def amount(value: Any) -> str:
+    """A number to four figures or so, with no exponent in the usual range."""
+    if value is None or (isinstance(value, float) and not np.isfinite(value)):
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
+
+
+def words(key: str) -> str:
+    """`spill_mwh` becomes `Spill (MWh)`."""
+    units = {"mw": "MW", "mwh": "MWh", "mvar": "MVAr", "mva": "MVA", "kw": "kW", "kwh": "kWh"}
+    units |= {"kvar": "kvar", "pu": "p.u.", "m3": "m³", "hm3": "hm³", "m3s": "m³/s", "s": "s"}
+    *first, last = key.split("_")
+    parts = [*first, f"({units[last]})" if first and last in units else last]
+    text = " ".join(part.upper() if part in ("ac", "dc", "pv") else part for part in parts)
+    return text[:1].upper() + text[1:]
+
+
+def by_period(table: pd.DataFrame, column: str) -> Floats:
+    """A long table's column as periods × items, in the order in which the items are listed."""
+    periods = table["period"].nunique()
+    ordered = table.sort_values("period", kind="stable")[column].to_numpy(dtype=float)
+    return ordered.reshape(periods, len(table) // max(periods, 1))
+
+
+def grouped(names: Sequence[str], amounts: Floats, most: int = MOST_SERIES) -> dict[str, Floats]:
+    """Sum periods × items by name, the largest first. Past `most`, the rest are put together."""
+    if not len(names):
+        return {}
+    sums = pd.DataFrame(amounts.T).groupby(np.asarray(names, dtype=object), sort=False).sum()
+    sums = sums.iloc[np.argsort(-sums.abs().sum(axis=1).to_numpy(), kind="stable")]
+    sums = sums[sums.abs().max(axis=1) > 1e-7]
+    shown = most if len(sums) <= most else most - 1
+    groups = {str(name): row.to_numpy() for name, row in sums.iloc[:shown].iterrows()}
+    if len(sums) > shown:
+        groups[f"{len(sums) - shown:,} others"] = sums.iloc[shown:].sum().to_numpy()
+    return groups
+
+
+def period_plot(label: str, periods: int, wide: bool = False) -> tuple[Plot, Floats]:
+    """An empty plot over the periods, and their positions on it."""
+    plot = Plot(period_axis(), label, *((svg.FULL, 280) if wide else (svg.HALF, 200)))
+    plot.x.cover([0.5, periods + 0.5])
+    return plot, np.arange(1.0, periods + 1)
+
+
+def stack_figure(title: str, label: str, groups: dict[str, Floats], caption: str = "") -> Figure:
+    plot, hours = period_plot(label, len(next(iter(groups.values()))))
+    for (name, amounts), colour in zip(groups.items(), svg.PALETTE, strict=False):
+        plot.stack(hours, amounts, name, colour)
+    return Figure(title, plot.svg(), caption)
+
+
+def voltage_range(vm_pu: Floats, lowest_pu: Floats, highest_pu: Floats) -> Figure:
+    """The spread over the buses in each period."""
+    plot, hours = period_plot("Voltage (p.u.)", len(vm_pu))
+    plot.band(hours, vm_pu.min(axis=1), vm_pu.max(axis=1), "All buses", BAND)
+    plot.steps(hours, np.median(vm_pu, axis=1), "Median", svg.BLUE)
+    alike = np.ptp(lowest_pu) == np.ptp(highest_pu) == 0
+    for limit_pu in (lowest_pu.min(), highest_pu.max()):
+        plot.steps(hours, limit_pu, "Limits" if alike else "Widest limits", svg.ALERT, dashed=True)
+    return Figure("Voltage band", plot.svg())
+
+
+def loading_figure(
+    title: str, labels: Sequence[str], loading: ArrayLike, margin: ArrayLike, caption: str
+) -> Figure:
+    """The most loaded of these branches, as shares of their ratings."""
+    planned, extra = np.broadcast_arrays(100 * np.asarray(loading), 100 * np.asarray(margin))
+    reach = planned + extra
+    order = np.argsort(-reach, kind="stable")[:MOST_ROWS]
+    spans = [Span(row, 0, planned[k], svg.BLUE, "Planned flow") for row, k in enumerate(order)]
+    spans += [
+        Span(row, planned[k], reach[k], svg.ORANGE, "Margin for errors")
+        for row, k in enumerate(order)
+        if extra[k] > 1e-6
+    ]
+    chart = span_chart(
+        [labels[k] for k in order],
+        spans,
+        Axis("Loading (% of rating)", snug=True),
+        notes=[f"{reach[k]:.1f}%" for k in order],
+        marks=limit_marks(len(order), 100, "Rating"),
+    )
+    return Figure(title, chart, caption)
+
+
+def frame_listing(title: str, table: pd.DataFrame, file: str, wide: bool = False) -> Listing:
+    """The first rows of a result table."""
+    most = 40
+    caption = f"The first {most} of {len(table):,} rows of {file}." if len(table) > most else ""
+    align = "".join("r" if kind.kind in "fiu" else "l" for kind in table.dtypes)
+    # A whole number is an identifier or a count, and takes no thousands separator.
+    rows = [
+        [cell if isinstance(cell, int) else amount(cell) for cell in row]
+        for row in table.head(most).astype(object).to_numpy().tolist()
+    ]
+    return Listing(title, [words(str(name)) for name in table], align, rows, caption, wide)
