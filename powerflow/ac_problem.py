@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.network import Bools, Floats, Network
+from powerflow import ac_starts as starts
 from powerflow import topology
 from powerflow.ac_program import Instance, Options, Point, Program, polynomial
 from powerflow.ac_solution import AcSolution
@@ -23,31 +24,6 @@ _FAR_OUTSIDE_PU = 0.02
 _WATCH_FROM_LOADING = 0.85
 _LARGEST_SCALED_SLOPE = 100.0
 _LOWEST_VOLTAGE_PU = 0.01
-# On larger networks some limit nearly always starts or stops binding, which stalls a hot start.
-_HOT_UP_TO_BUSES = 150
-
-
-def _from_duals(barrier: float, push: float, most_iterations: int) -> Options:
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {
-        "warm_start_init_point": "yes",
-        "mu_init": barrier,
-        "max_iter": most_iterations,
-        **{f"warm_start_{name}": push for name in pushes},
-    }
-
-
-_HOT = _from_duals(1e-6, 1e-5, 8)
-_WARM: Options = {**_from_duals(1e-3, 1e-3, 80), "mu_strategy": "adaptive"}
-_COLD: Options = {"mu_init": 10.0}
-_RECENTRED: Options = {"mu_init": 1.0}
-_ADAPTIVE: Options = {"mu_strategy": "adaptive", "fast_step_computation": "no"}
-_CAREFUL: Options = {
-    "nlp_scaling_method": "gradient-based",
-    "fast_step_computation": "no",
-    "bound_relax_factor": 1e-8,
-    "max_iter": 1000,
-}
 
 
 @dataclass(frozen=True)
@@ -143,7 +119,7 @@ class AcProblem:
             quadratic_cost = np.zeros(len(lower))
         cost = np.array([linear_cost, quadratic_cost, *higher_costs], dtype=float)
         cost *= float(self.network.base_mva) ** np.arange(1, len(cost) + 1)[:, None]
-        slopes = polynomial(cost, _middle(lower, upper) / self.network.base_mva, 1)
+        slopes = polynomial(cost, starts.middle(lower, upper) / self.network.base_mva, 1)
         cost_unit = np.abs(slopes).max(initial=0) / _LARGEST_SCALED_SLOPE or 1.0
         instance = Instance(
             np.concatenate([-swing, vm_min, lower]) / self._unit,
@@ -161,7 +137,7 @@ class AcProblem:
                 status = "infeasible"
                 break
             status, point, carried = self._descend(instance, point, carried, options, iterations)
-            refusals += status == "infeasible" and options is not _HOT
+            refusals += status == "infeasible" and options is not starts.HOT
             if status in ("optimal", "time limit") or refusals == 2:
                 break
 
@@ -201,19 +177,20 @@ class AcProblem:
             )
             point = Point(x, -rows * self._row_unit / cost_unit, bounds * self._unit / cost_unit)
             carried = self._always | self._inspect(instance, x)[1]
-            if len(buses) <= _HOT_UP_TO_BUSES:
-                yield point, carried, _HOT
-            yield point, carried, _WARM
-        x = _middle(instance.lower, instance.upper)
+            if len(buses) <= starts.HOT_UP_TO_BUSES:
+                yield point, carried, starts.HOT
+            yield point, carried, starts.WARM
+        x = starts.middle(instance.lower, instance.upper)
         band = slice(len(buses), states)
         x[band] = np.where(np.isfinite(instance.upper[band]), x[band], np.maximum(x[band], 1))
+        x[:states] = starts.quiet_state(self.network, x[band])
         flat = Point(x, np.zeros(len(limited)), np.zeros(len(x)))
-        yield flat, self._always, _COLD
+        yield flat, self._always, starts.COLD
         reference = self.network.references[topology.islands(self.network)]
         angles = np.radians(buses.va_deg - buses.va_deg[reference])
         stored = np.concatenate([angles, np.where(buses.vm_pu > 0, buses.vm_pu, 1), x[states:]])
-        yield Point(stored, flat.multipliers, flat.reduced_costs), limited, _ADAPTIVE
-        yield flat, limited, _CAREFUL
+        yield Point(stored, flat.multipliers, flat.reduced_costs), limited, starts.ADAPTIVE
+        yield flat, limited, starts.CAREFUL
 
     def _descend(
         self,
@@ -242,7 +219,7 @@ class AcProblem:
             missed = (excess > _RESIDUAL_PU) & ~carried
             if not missed.any():
                 return "Ipopt stopped at a point that breaks the constraints.", point, carried
-            options = _WARM if status == "optimal" else _RECENTRED
+            options = starts.WARM if status == "optimal" else starts.RECENTRED
             carried = carried | missed | near
 
     def _inspect(self, instance: Instance, x: Floats) -> tuple[Floats, Bools]:
@@ -257,10 +234,3 @@ class AcProblem:
         values[self._ends] = loadings
         near = (values < _WATCH_FROM_LOADING * low) | (values > _WATCH_FROM_LOADING * high)
         return excess, near & ~self._always
-
-
-def _middle(lower: Floats, upper: Floats) -> Floats:
-    """The middle of each range, or the point nearest zero where it has no middle."""
-    bounded = np.isfinite(lower) & np.isfinite(upper)
-    centre = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
-    return np.clip(centre, lower, upper)

@@ -7,9 +7,13 @@ the from and to ends, angle differences and extra linear rows. Each is a functio
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import cyipopt
 import numpy as np
@@ -70,6 +74,35 @@ def polynomial(cost: Floats, controls: Floats, derivative: int = 0) -> Floats:
     return value if derivative else value * controls
 
 
+@contextmanager
+def _interruptions_deferred(raised: list[BaseException]) -> Iterator[None]:
+    """Collect what signal handlers raise, and raise it on leaving.
+
+    An exception such as Ctrl-C inside one of cyipopt's callbacks is lost, or crashes the process.
+    """
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(number)):
+                handlers[number] = handler
+
+    def collect(number: int, frame: object) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as interruption:
+            raised.append(interruption)
+
+    try:
+        for watched in handlers:
+            signal.signal(watched, collect)
+        yield
+    finally:
+        for watched, original in handlers.items():
+            signal.signal(watched, original)
+    if raised:
+        raise raised[0]
+
+
 class Program:
     """The callbacks that cyipopt asks for, under the names that it fixes."""
 
@@ -94,6 +127,7 @@ class Program:
         rows, columns = equations.hessian_places
         diagonal = states + self._curved
         self._hessian_places = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
+        self._interruptions: list[BaseException] = []
         self.iterations = 0
 
     def run(
@@ -114,7 +148,7 @@ class Program:
         )
         for name, value in {**_OPTIONS, **options}.items():
             solver.add_option(name, value)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _interruptions_deferred(self._interruptions):
             x, outcome = solver.solve(
                 np.clip(start.x, lower, upper),
                 lagrange=start.multipliers[self._rows],
@@ -188,4 +222,4 @@ class Program:
         balanced = iteration > 0 and not restoring and residual < _NEARLY_BALANCED_PU
         if balanced and self._strayed(self._iterate):
             return False
-        return time.monotonic() < self._instance.deadline
+        return not self._interruptions and time.monotonic() < self._instance.deadline

@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from scipy import sparse
 
 from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
+from powerflow.ac_program import Program
 from powerflow.admittance import Admittance
 from powerflow.derivatives import AcEquations
 from tests.powerflow.networks import random_network, schedule
@@ -137,3 +139,22 @@ def test_one_bus_with_a_linear_row_is_solved_silently(tmp_path, monkeypatch, cap
     assert s.converged and s.controls == pytest.approx([30, 20], abs=1e-4)
     assert s.active_price == pytest.approx([-2], abs=1e-4)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("callback", ["jacobianstructure", "hessianstructure", "hessian"])
+def test_ctrl_c_inside_a_callback_reaches_the_caller(callback, monkeypatch):
+    original = getattr(Program, callback)
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return original(*arguments)
+
+    problem, arguments = support_problem(random_network(0))
+    monkeypatch.setattr(Program, callback, interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            problem.solve(**arguments)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
