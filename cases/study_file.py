@@ -181,6 +181,10 @@ class StudyFile:
         options = [folder / os.path.expanduser(each) for folder in folders for each in names]  # noqa: PTH111
         return next(filter(is_file, options), options[0])
 
+    def is_file(self, key: str) -> bool:
+        """False where a DataFrame stands in for this key's file."""
+        return key not in self._stand_ins
+
     def path(self, key: str) -> Path:
         if key in self._stand_ins:
             raise InputError(f"{self.label}: {key} must be a file. Leave it out of `tables`.")

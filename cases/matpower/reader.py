@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import re
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from cases.errors import InputError, excerpt
 from cases.files import decode, is_packaged, packaged_file, read_bytes
+from cases.matpower import mat_file
 from cases.matpower.build import network_from_fields
 from cases.matpower.columns import COLUMNS
 from cases.matpower.evaluator import evaluate_case
@@ -18,6 +21,7 @@ from cases.matpower.tokens import ScriptError
 from cases.network import Floats, Network
 
 MOST_MB = 200
+_MAT_TIMEOUT_S = 60
 _DATA_FIELDS = ("baseMVA", *COLUMNS)
 _SAVE_AGAIN = "If MATPOWER loads the file, write it out as plain numbers with savecase."
 _OTHER_FORMATS = {
@@ -77,23 +81,17 @@ def _script_fields(data: bytes, label: str) -> dict[str, Any]:
 
 
 def _mat_fields(data: bytes, label: str) -> dict[str, Any]:
-    from scipy.io import loadmat
-
+    command = [sys.executable, "-P", mat_file.__file__]
     try:
-        variables = loadmat(io.BytesIO(data))
-    except Exception:  # SciPy reports damage with many kinds of error.
+        done = subprocess.run(
+            command, input=data, capture_output=True, timeout=_MAT_TIMEOUT_S, check=True
+        )
+    except subprocess.SubprocessError as error:
+        if getattr(error, "returncode", None) == mat_file.SEVERAL_CASES:
+            raise InputError(f"{label}: it holds several cases. Name one of them mpc.") from None
         raise InputError(
             f"{label}: this is damaged, or is a version 7.3 MAT-file. In MATLAB, save it with "
             "save('case.mat', 'mpc', '-v7')."
         ) from None
-    cases = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and "bus" in (value.dtype.names or ()) and value.size == 1
-    }
-    if not cases:
-        return variables
-    if len(cases) > 1 and "mpc" not in cases:
-        raise InputError(f"{label}: it holds the cases {', '.join(cases)}. Name one of them mpc.")
-    case = cases.get("mpc", next(iter(cases.values())))
-    return {name: case[name].item() for name in case.dtype.names or ()}
+    with np.load(io.BytesIO(done.stdout), allow_pickle=False) as archive:
+        return {name[1:]: archive[name] for name in archive.files}

@@ -61,8 +61,7 @@ def _times(texts: Sequence[str]) -> np.ndarray:
 def _tidied(text: str) -> str:
     """Empty unless the text has a whole date or is a time of day: pandas would invent the rest."""
     text = " ".join(text[:80].split())
-    if "-" in text[5:6] or " - " in text or "\u2013" in text or "-" in text[4:5]:
-        text = _SPAN_END.sub(lambda match: match[1] or "", text)
+    text = _SPAN_END.sub(lambda match: match[1] or "", text)
     if _CLOCK_ONLY.match(text):
         return f"{NO_DATE} {text}"
     if re.fullmatch(r"\d{8}:\d{4}", text):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Sequence
@@ -50,24 +51,31 @@ def _sheet_rows(
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     title = _chosen_sheet(book, label, expected, sheet)
     rows = _values(book[title], label)
-    # A formula that no spreadsheet has calculated looks like an empty cell, and must not.
-    written = _values(load_workbook(io.BytesIO(data), read_only=True)[title], label)
-    if not any(
-        _is_formula(a) and b != ""
-        for pair in zip(written, rows, strict=True)
-        for a, b in zip(*pair, strict=True)
-    ):
-        for number, (formulas, values) in enumerate(zip(written, rows, strict=True), start=1):
-            if any(_is_formula(a) and b == "" for a, b in zip(formulas, values, strict=True)):
-                raise InputError(
-                    f"{label}, row {number}: a formula has no stored value. Open the workbook in "
-                    "a spreadsheet and save it again."
-                )
+    if _has_formulas(data):
+        written = _values(load_workbook(io.BytesIO(data), read_only=True)[title], label)
+        _require_calculated(written, rows, label)
     return rows
 
 
-def _is_formula(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.startswith("=")
+def _has_formulas(data: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        return any(re.search(rb"[<:]f[ >]", archive.read(name)) for name in sheets)
+
+
+def _require_calculated(written: list[list[Any]], rows: list[list[Any]], label: str) -> None:
+    """Formulas that no spreadsheet has calculated look like empty cells, and must not."""
+    results = [
+        (number, value)
+        for number, row in enumerate(zip(written, rows, strict=True), start=1)
+        for cell, value in zip(*row, strict=True)
+        if cell != value
+    ]
+    if results and all(value == "" for _, value in results):
+        raise InputError(
+            f"{label}, row {results[0][0]}: a formula has no stored value. Open the workbook in a "
+            "spreadsheet and save it again, or paste its values in place of the formulas."
+        )
 
 
 def _values(sheet: Any, label: str, most_rows: int = _LAST_ROW) -> list[list[Any]]:

@@ -14,6 +14,7 @@ from tests.shared_data import shared_path
 
 TABLES = {name: text for name, text in FILES.items() if name.endswith(".csv")}
 UNITS = FILES["units.csv"]
+STARTUPS = "name,bus,p_max_mw,segment_1_cost,startup_cost,startup_2_after_h,startup_2_cost"
 
 
 def rewritten(text, delimiter=",", header=str, cell=str, **options):
@@ -128,7 +129,7 @@ def test_piecewise_costs_of_the_network_are_kept(tmp_path):
 
 
 def test_the_fewest_columns_and_costs_by_hours_off(tmp_path):
-    text = "name,bus,p_max_mw,segment_1_cost,startup_2_after_h,startup_2_cost\nA,10,90,20,8,70\nB,10,30,25,,"
+    text = f"{STARTUPS}\nA,10,90,20,,8,70\nB,10,30,25,,,"
     units = read_study(tmp_path, units_csv=text).units
     assert units.startup_after_h.tolist() == [[1, 8], [1, 1]]
     assert units.startup_cost.tolist() == [[0, 70], [0, 0]]
@@ -187,9 +188,7 @@ def test_the_problems_of_all_files_come_at_once(tmp_path):
         ({"units_csv": UNITS.replace("segment_2_cost", "segmnt_2_cost")}, "'segment_2_cost'"),
         ({"units_csv": UNITS.replace("segment_2", "segmnt_2")}, "Did you mean 'segment_2_cost'"),
         (
-            {
-                "units_csv": "name,bus,p_max_mw,segment_1_cost,startup_cost,startup_2_after_h,startup_2_cost\nA,10,9,2,50,8,40"
-            },
+            {"units_csv": f"{STARTUPS}\nA,10,9,2,50,8,40"},
             "lower than after a shorter stop",
         ),
         ({"load_csv": "period,total_mw\n1,80\n2,90"}, "3 periods, but load.csv has 2"),

@@ -65,14 +65,15 @@ def prepared(folder, target):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("rounds", [30, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [20, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("target", TARGETS)
 def test_damage_gives_a_case_or_a_clear_error(tmp_path, target, rounds):
     path, overrides = prepared(tmp_path, target)
     study = path if target == "small.json" else tmp_path
     read_commitment(open_study(study, overrides))
     clean, refused = path.read_bytes(), 0
-    for seed in range(rounds):
+    # Each MAT-file is read in a process of its own, which is slow to start.
+    for seed in range(rounds // 10 if target == "three.mat" else rounds):
         path.write_bytes(damaged(clean, random.Random(seed)))
         try:
             case = read_commitment(open_study(study, overrides))

@@ -177,6 +177,16 @@ def test_mat_files(tmp_path, read, as_struct):
     assert_same(read_network(tmp_path / "three.mat"), expected)
 
 
+def test_a_mat_file_with_an_unknown_number_type_is_refused(tmp_path):
+    path = tmp_path / "case.mat"
+    savemat(path, {"baseMVA": 100.0})
+    data = bytearray(path.read_bytes())
+    data[-16:-14] = b"\xff\x7f"
+    path.write_bytes(data)
+    with pytest.raises(InputError, match="damaged"):
+        read_network(path)
+
+
 def test_idle_equipment_and_dead_islands_are_dropped(read):
     network = read(
         NETWORK

@@ -19,6 +19,7 @@ def test_voltages_equal_pandapowers_own_with_switches_and_iron_losses():
     network = network_from_pandapower(net)
     case = case_matrices(network) | {"baseMVA": network.base_mva, "version": "2"}
     del case["gencost"]
+    case["gen"] = np.clip(case["gen"], -1e4, 1e4)
     pp.runpp(net, calculate_voltage_angles=True, numba=False)
     own = np.isin(network.buses.number, net.bus.index)
     expected = net.res_bus.loc[network.buses.number[own]]
