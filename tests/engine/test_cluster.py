@@ -2,13 +2,16 @@
 
 import importlib.metadata
 import os
+import signal
 import socket
 import sys
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import psutil
 import pytest
 
+import gridbender
 from engine.errors import ClusterError
 from engine.start import FOLLOW_CLUSTER, start_executor
 from engine.stop import Stop
@@ -133,6 +136,34 @@ def test_another_gridbender(cluster, monkeypatch):
     with start_executor(1, cluster.address) as executor, pytest.raises(ClusterError) as caught:
         executor.wait_for_workers()
     assert "but this is 0.0.0" in str(caught.value)
+
+
+def test_a_study_survives_the_loss_of_a_node_and_of_its_cut_pool(cluster, monkeypatch, tmp_path):
+    from engine.ray_executor import RayExecutor
+
+    load, executors = RayExecutor.load, []
+
+    def load_on_both_nodes(executor, checks):
+        load(executor, checks)
+        executor.wait_for_workers()
+        executors.append(executor)
+
+    def disturb(finished):
+        if finished.number == 1:
+            remove_a_node(cluster)
+        if finished.number == 2:
+            os.kill(executors[0].pool.process_id(), signal.SIGKILL)
+
+    monkeypatch.setattr(RayExecutor, "load", load_on_both_nodes)
+    solve = partial(gridbender.solve, "rts24", overrides=["security.ac=false", "solver.gap=0.02"])
+    result = solve(tmp_path / "run", workers=2, address=cluster.address, on_round=disturb)
+
+    nodes_by_round = result.tasks.groupby("round")["node"].nunique().tolist()
+    assert nodes_by_round[:3] == [2, 1, 1]
+    assert result.summary["status"] == "optimal"
+    assert gridbender.verify(tmp_path / "run").passed
+    undisturbed = solve(workers=0).summary
+    assert result.summary["objective"] == pytest.approx(undisturbed["objective"], rel=0.02)
 
 
 def test_workers_follow_the_nodes_and_a_lost_node_loses_no_cut(cluster):

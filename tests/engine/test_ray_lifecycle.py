@@ -91,39 +91,41 @@ def test_ray_starts_twice_after_the_user_imported_it(tmp_path):
         assert driver.communicate(timeout=300) == ("ran twice\n", "")
 
 
-def traced_addresses(trace):
-    """The IP addresses that were connected to, sent to or listened on."""
+@pytest.fixture
+def tracer(tmp_path):
+    """A command prefix, whose last word is the file that the trace goes to."""
+    if not shutil.which("strace") or subprocess.call(["strace", "-o", os.devnull, "true"]):
+        pytest.skip("needs strace, and leave to trace")
+    trace, calls = tmp_path / "trace", "trace=connect,bind,listen,sendto,sendmmsg,execve"
+    return ["strace", "-f", "--seccomp-bpf", "-e", calls, "-s", "0", "-o", str(trace)]
+
+
+def assert_loopback_only(tracer):
+    """Every IP address that was connected to, sent to or listened on."""
+    trace = Path(tracer[-1]).read_text()
+    assert "raylet" in trace
     pattern = r'inet_addr\("([^"]+)"\)|inet_pton\(AF_INET6, "([^"]+)"'
-    addresses = {ipaddress.ip_address("".join(found)) for found in re.findall(pattern, trace)}
-    return {getattr(address, "ipv4_mapped", None) or address for address in addresses}
+    found = {ipaddress.ip_address("".join(groups)) for groups in re.findall(pattern, trace)}
+    addresses = {getattr(address, "ipv4_mapped", None) or address for address in found}
+    assert addresses
+    assert [address for address in addresses if not address.is_loopback] == []
 
 
-@pytest.mark.skipif(shutil.which("strace") is None, reason="needs strace")
-def test_a_local_run_stays_on_loopback_and_leaves_no_process(tmp_path):
+def test_a_local_run_stays_on_loopback_and_leaves_no_process(tmp_path, tracer):
     """The user's folder also shadows our packages, and RAY_ADDRESS names another cluster."""
-    if subprocess.run(["strace", "-o", os.devnull, "true"], check=False).returncode:
-        pytest.skip("tracing is not permitted here")
-    for name in ("engine", "cases", "master", "numpy"):
+    for name in ("engine", "cases", "master", "subproblems", "numpy"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('a file of the user was imported')")
-    trace = tmp_path / "trace"
-    calls = "trace=connect,bind,listen,sendto,sendmmsg,execve"
-    tracer = ["strace", "-f", "--seccomp-bpf", "-e", calls, "-s", "0", "-o", str(trace)]
+    solve = [sys.executable, "-P", "-m", "gridbender", "solve", "rts24", "--workers", "1"]
+    options = ["--set", "security.ac=false", "--set", "solver.gap=0.02", "--out", "run", "--quiet"]
     with socket.create_server(("127.0.0.1", 0)) as decoy:
         elsewhere = f"127.0.0.1:{decoy.getsockname()[1]}"
-        with program(
-            [*tracer, *DRIVER, "until-stopped"], tmp_path, RAY_ADDRESS=elsewhere
-        ) as strace:
-            assert strace.stdout.readline() == "running\n", strace.stderr.read()
-            (driver,) = psutil.Process(strace.pid).children()
-            processes = driver.children(recursive=True)
-            driver.terminate()
-            eventually(lambda: not is_alive(driver))
-            assert not any(map(is_alive, processes))
-            assert strace.wait(timeout=60) == 0
+        with program([*tracer, *solve, *options], tmp_path, RAY_ADDRESS=elsewhere) as strace:
+            _, errors = strace.communicate(timeout=600)
+        assert strace.returncode == 0, errors
         decoy.setblocking(False)
         with pytest.raises(BlockingIOError):
             decoy.accept()
-    addresses = traced_addresses(trace.read_text())
-    assert "raylet" in trace.read_text()
-    assert addresses
-    assert [address for address in addresses if not address.is_loopback] == []
+    assert_loopback_only(tracer)
+    # strace follows every descendant to its end, so the driver's must be the last that it saw.
+    lines = Path(tracer[-1]).read_text().splitlines()
+    assert lines[-1].split() == [lines[0].split()[0], "+++", "exited", "with", "0", "+++"]
