@@ -1,0 +1,88 @@
+"""What the two single-period studies share: their risk model, and explaining infeasibility."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ambiguity import NoRisk
+from ambiguity.families import FamilyRisk
+from cases.snapshot import Snapshot
+from cases.study_file import StudyFile
+from engine.interfaces import Check, Layout, Master
+from engine.state import Plan
+from engine.stop import Stop
+from gridbender.operation import FAMILIES, family_risk
+from gridbender.risk import risk_warnings
+from gridbender.studies.base import Study
+
+if TYPE_CHECKING:
+    from engine.loop import LoopResult
+
+_EXPLAINING_S = 60.0
+
+
+class SnapshotStudy(Study):
+    def __init__(self, file: StudyFile, snapshot: Snapshot, notes: Sequence[str] = ()) -> None:
+        super().__init__(file)
+        self.snapshot = snapshot
+        warnings = [
+            *file.warnings,
+            *snapshot.warnings,
+            *notes,
+            *risk_warnings(snapshot.uncertainty),
+        ]
+        self.warnings = list(dict.fromkeys(warnings))
+
+    @cached_property
+    def risk(self) -> FamilyRisk:
+        return family_risk(self.snapshot.uncertainty)
+
+    def build(self) -> tuple[Master, Sequence[Check]]:
+        return self.assemble(self.risk, elastic=False)
+
+    @abstractmethod
+    def assemble(self, risk: FamilyRisk, elastic: bool) -> tuple[Master, Sequence[Check]]:
+        """An `elastic` master minimises the excess over the limits, in place of the cost."""
+
+    @abstractmethod
+    def shortfalls(self, plan: Plan, layout: Layout) -> list[str]:
+        """The limits that an elastic plan breaks, and what would mend each."""
+
+    def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
+        shortfalls = self._least_shortfalls(self.risk, stop)
+        settings = self.snapshot.uncertainty.settings
+        if not shortfalls or isinstance(self.risk.model, NoRisk):
+            return shortfalls or []
+        certain = FamilyRisk(NoRisk(self.risk.model.sites), dict.fromkeys(FAMILIES, 0.5))
+        without_errors = self._least_shortfalls(certain, stop)
+        if without_errors is None:
+            return shortfalls
+        if without_errors:
+            return [*shortfalls, "The limits cannot be met even if the forecast is exact."]
+        remedies = ["choose a less cautious uncertainty.model"]
+        if settings.model != "robust":
+            remedies.insert(0, "raise uncertainty.epsilon")
+        if settings.confidence_in_use is not None:
+            remedies.insert(0, "set a small uncertainty.radius, give more samples")
+        elif settings.radius_in_use:
+            remedies.insert(0, "lower uncertainty.radius")
+        return [
+            *shortfalls,
+            f"The limits can be met at the forecast, so the margins of {settings.model} are the "
+            f"cause. To shrink them, {', or '.join(remedies)}.",
+        ]
+
+    def _least_shortfalls(self, risk: FamilyRisk, stop: Stop) -> list[str] | None:
+        """None where even the elastic study found no plan in time."""
+        from engine.in_process import InProcessExecutor
+        from engine.loop import Loop
+
+        if stop.requested:
+            return None
+        master, checks = self.assemble(risk, elastic=True)
+        limit = Stop(min(_EXPLAINING_S, stop.remaining_s))
+        best = Loop(master, checks, InProcessExecutor(), gap=0.01, stop=limit).run().state.best
+        return None if best is None else self.shortfalls(best, master.layout)

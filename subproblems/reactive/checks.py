@@ -1,0 +1,31 @@
+"""The checks that a reactive-dispatch candidate must pass."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ambiguity.families import FamilyRisk
+from cases.reactive.case import ReactiveCase
+from engine.interfaces import Check, Layout
+from subproblems.reactive.cones import ConeCheck
+from subproblems.reactive.cost import CostCheck
+from subproblems.reactive.dispatch import ExactDispatch
+from subproblems.reactive.exact import ExactCheck
+from subproblems.reactive.limits import FAMILIES, ChanceCheck
+
+
+def reactive_checks(
+    case: ReactiveCase, risk: FamilyRisk, layout: Layout, priced: bool = True
+) -> list[Check]:
+    """Unless they are `priced`, these are the cone model's limits alone."""
+    response = ExactDispatch(case, risk, case.neutral_positions).reference_response()
+    checks = [
+        Check("cone", partial(ConeCheck, case, layout), 2),
+        Check("chance", partial(ChanceCheck, case, risk, response, layout), len(FAMILIES)),
+    ]
+    if priced:
+        checks += [
+            Check("cost", partial(CostCheck, case, risk.model, layout), 1),
+            Check("exact", partial(ExactCheck, case, risk, response, layout), 1, stage=1),
+        ]
+    return checks
