@@ -1,4 +1,4 @@
-"""A single-period plan and its linear response, as voltage control and reactive dispatch share it."""
+"""A plan of voltage control or of reactive dispatch, and its linear response."""
 
 from __future__ import annotations
 

@@ -73,6 +73,7 @@ class ReactiveCase:
     taps: tuple[Stepped, ...]
     shunts: tuple[Stepped, ...]
     solver: SolverSettings
+    loop_cuts: bool = True
     warnings: tuple[str, ...] = ()
 
     @property
@@ -100,6 +101,12 @@ class ReactiveCase:
         return np.array(
             [np.abs(each.settings - aim).argmin() for each, aim in pairs], dtype=np.int64
         )
+
+    def by_device(self, steps: Ints) -> list[Ints]:
+        """Split what has an entry for every step of every device."""
+        return np.split(steps, np.cumsum([len(each.settings) for each in self.stepped], dtype=int))[
+            :-1
+        ]
 
     def settings_at(self, positions: Ints) -> Floats:
         pairs = zip(self.stepped, positions, strict=True)

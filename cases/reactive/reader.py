@@ -24,12 +24,16 @@ class ReserveSettings(Settings):
     cost_fraction: float = Field(default=0.2, ge=0, le=1000)
 
 
+class ReactiveSolver(SolverSettings):
+    loop_cuts: bool = True
+
+
 class ReactiveSettings(Settings):
     data: ReactiveData = ReactiveData()
     voltage: VoltageBand = VoltageBand()
     reserve: ReserveSettings = ReserveSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
-    solver: SolverSettings = SolverSettings()
+    solver: ReactiveSolver = ReactiveSolver()
 
 
 def read_reactive(study: StudyFile) -> ReactiveCase:
@@ -51,7 +55,9 @@ def read_reactive(study: StudyFile) -> ReactiveCase:
 
     if study.has("reserve.cost_fraction"):
         notes = [note for note in notes if "reserve.cost_fraction" not in note]
-    case = ReactiveCase(snapshot, units, taps, shunts, settings.solver, tuple(notes))
+    case = ReactiveCase(
+        snapshot, units, taps, shunts, settings.solver, settings.solver.loop_cuts, tuple(notes)
+    )
     source = "data.units" if study.has("data.units") else f"the network {snapshot.network.name}"
     if not (units.p_min_mw < units.p_max_mw).any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""Replays a voltage-control or reactive-dispatch plan, by its linear response or by AC power flow."""
+"""Replays a single-period plan, by its linear response or by AC power flow."""
 
 from __future__ import annotations
 

@@ -54,12 +54,16 @@ class ReactiveStudy(SnapshotStudy):
         ]
 
     def assemble(self, risk: FamilyRisk, elastic: bool) -> tuple[Master, Sequence[Check]]:
-        from master.reactive import ReactiveMaster
+        from master.reactive.solver import ReactiveMaster
+        from powerflow.loops import Loops
         from subproblems.reactive.checks import reactive_checks
 
+        loops = Loops(self.snapshot.network) if self.case.loop_cuts and not elastic else None
         reserve_mw = risk.reserves_mw(-np.ones((1, risk.model.sites)), on_total=True)[:, 0]
-        master = ReactiveMaster(self.case, reserve_mw, risk.model.expected_cost().mean, elastic)
-        return master, reactive_checks(self.case, risk, master.layout, priced=not elastic)
+        master = ReactiveMaster(
+            self.case, loops, reserve_mw, risk.model.expected_cost().mean, elastic
+        )
+        return master, reactive_checks(self.case, risk, loops, master.layout, priced=not elastic)
 
     def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
         return tabulate_reactive(self.case, self.risk, plan, layout)
@@ -75,8 +79,8 @@ class ReactiveStudy(SnapshotStudy):
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         return super().explain(outcome, master, stop) or [
-            "The cone relaxation shows no single limit to blame, so the obstacle is the size of the "
-            "steps or the exact AC equations. Give the taps and shunts finer steps or more range, "
+            "The cone relaxation shows no single limit to blame, so the obstacle is a loop, "
+            "the steps or the AC equations. Give the taps and shunts finer steps or more range, "
             "widen the voltage band, or raise uncertainty.epsilon. `gridbender opf` shows whether "
             "the network has an AC solution at all."
         ]
@@ -116,7 +120,7 @@ class ReactiveStudy(SnapshotStudy):
             ]
             beyond_mvar = values[layout["reactive_excess"][side]]
             found += [
-                f"The units at bus {buses.number[bus]} would have to {verb} {beyond_mvar[bus]:,.3g} "
+                f"The units at bus {buses.number[bus]} need to {verb} {beyond_mvar[bus]:,.3g} "
                 "MVAr more than they can. Widen their reactive range, or add a shunt."
                 for bus in _largest(beyond_mvar, tolerance_mw)
             ]

@@ -9,7 +9,7 @@ from ambiguity.families import FamilyRisk
 from cases.network import Floats, Ints
 from cases.reactive.case import ReactiveCase
 from engine.interfaces import Layout
-from engine.state import Plan, relative_gap
+from engine.state import Plan
 from gridbender.studies.base import Tabulated
 from gridbender.tabulation.frames import long_table
 from gridbender.tabulation.operation import operation_tables, voltage_table
@@ -42,13 +42,18 @@ def tabulate_reactive(
     operation = read_operation(case, tables)
     shared, details = operation_tables(operation, risk)
     relaxed_cost = float(plan.values[layout["cost"]])
-    gap = relative_gap(plan.objective, relaxed_cost)
+    gap = (plan.objective - relaxed_cost) / max(abs(relaxed_cost), 1e-9)
     details |= {"relaxation_cost": relaxed_cost, "relaxation_gap": gap}
     warnings = []
     if gap > max(case.solver.gap, 1e-6):
         warnings.append(
             f"The exact AC plan costs {gap:.3%} more than the cone relaxation. The lower bound "
             "comes from that relaxation, so it cannot close this part of the gap."
+        )
+    elif gap < -max(case.solver.gap / 10, 1e-6):
+        warnings.append(
+            f"The exact AC plan costs {-gap:.3%} less than the relaxation, whose chance limits use "
+            "the response at another operating point. The lower bound is uncertain by as much."
         )
     costs = reactive_costs(case, risk, operation)
     return Tabulated(tables | shared, costs, details, tuple(warnings))

@@ -36,7 +36,7 @@ class ConeCheck:
         base = self._network.base_mva
         names = ("series_mw", "series_mvar", "sending_voltage", "current")
         columns = np.array([self._layout[name] for name in names])
-        p, q, voltage, current = values[columns]
+        p, q, voltage = values[columns[:3]]
         voltage = np.maximum(voltage, 0.01)
         a, b = p / (base * voltage), q / (base * voltage)
         slopes = np.array([2 * a, 2 * b, -base * (a**2 + b**2), -np.ones(len(a))])

@@ -16,7 +16,7 @@ from subproblems.reactive.dispatch import Dispatch, ExactDispatch
 
 _MOST_SETTINGS_REFUSED = 8
 _MOST_NEIGHBOURS = 40
-_NO_SOLUTION = "The cone model chose taps and shunts at which no exact AC solution was found within the limits."
+_NO_SOLUTION = "At some of the relaxation's choices, no AC solution was found within the limits."
 
 
 class ExactCheck:
@@ -31,7 +31,7 @@ class ExactCheck:
     ) -> None:
         self._case, self._risk, self._response, self._layout = case, risk, response, layout
         self._sizes = np.array([len(each.settings) for each in case.stepped], dtype=np.int64)
-        self._choices = np.split(layout["chosen"], np.cumsum(self._sizes))[:-1]
+        self._choices = case.by_device(layout["chosen"])
         self._solves = 0
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
@@ -68,7 +68,7 @@ class ExactCheck:
         return found
 
     def _fall_back(self, chosen: Ints, values: Floats) -> Dispatch | None:
-        """Try steps nearer to neutral, and then participation in proportion to the units' ranges."""
+        """Try steps nearer to neutral, and then participation in proportion to range."""
         neutral, units = self._case.neutral_positions, self._case.units
         options = dict.fromkeys(map(tuple, (chosen, (chosen + neutral) // 2, neutral)))
         attempts = [(option, None) for option in list(options)[1:]]

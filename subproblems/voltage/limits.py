@@ -1,4 +1,4 @@
-"""The voltages' chance limits, Wang et al. 2024 (43), linearised at each candidate's AC solution."""
+"""The voltages' chance limits, Wang et al. 2024 (43), linearised at each candidate."""
 
 from __future__ import annotations
 

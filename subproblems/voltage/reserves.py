@@ -1,4 +1,4 @@
-"""The devices' reserve limits, `-down <= Y·ξ <= up`, and the worst expected cost of the response."""
+"""The devices' reserve limits, `-down <= Y·ξ <= up`, and the response's worst expected cost."""
 
 from __future__ import annotations
 
