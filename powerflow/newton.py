@@ -197,6 +197,15 @@ class PowerFlow:
         gradient = solver(np.concatenate([self._is_reference, np.zeros(self._count)]))
         return gradient[: self._count], gradient[self._count :]
 
+    def gradients(
+        self, solution: FlowSolution, by_va_rad: Floats, by_vm_pu: Floats
+    ) -> tuple[Floats, Floats]:
+        """The change per MW and per MVAr of K quantities, from their (B, K) voltage derivatives."""
+        free = [by_va_rad * ~self._is_reference[:, None], by_vm_pu * ~solution.regulated[:, None]]
+        solver = self._linearise(solution, None, transposed=True)
+        gradient = solver(np.vstack(free)) / self.network.base_mva
+        return gradient[: self._count], gradient[self._count :]
+
     def sensitivities(
         self,
         solution: FlowSolution,
