@@ -1,0 +1,171 @@
+"""Reads TMY3, EPW and PVGIS files through pvlib."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.errors import InputError, excerpt
+from cases.files import decode, read_bytes
+from cases.network import Floats
+from cases.siting.settings import WeatherSettings
+from cases.siting.weather_records import (
+    HOUR_S,
+    IRRADIANCE_RANGE_W_M2,
+    TEMPERATURE_RANGE_C,
+    Records,
+    output_per_kw,
+)
+from cases.tables.cells import is_blank
+
+_MOST_MB = 200
+_HEAD_CHARACTERS = 20_000
+_MISSING_MARKS = (-9999, -9900, -999, 9999)
+_EPW_MISSING_TEMPERATURE = 99.9
+_PLANE_PARTS = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
+# Each format's first line, where titles may have been put above it.
+_BEGINNINGS = {
+    "EPW": r'^"?LOCATION"?[,;\t]',
+    "TMY3": r'^.*\n\s*"?Date \(MM/DD/YYYY\)',
+    "PVGIS": r'^"?Latitude \(decimal degrees\)',
+}
+
+
+def read_standard_format(path: Path, settings: WeatherSettings) -> Records | None:
+    """None where the file is in none of these formats. The content tells, not the name."""
+    label, data = path.name, read_bytes(path, path.name, _MOST_MB)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return None
+    form, text = _recognise(decode(data, label)[0])
+    if form is None:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            frame, clock = _parse(form, text)
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        csv.Error,
+    ) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(
+            f"{label}: this {form} file has been changed or cut short ({excerpt(reason, 120)}). "
+            "Use it as it was downloaded, or give a plain table with the columns timestamp, "
+            "irradiance_w_m2 and temperature_c."
+        ) from None
+    if frame.empty or frame.index.hasnans:
+        raise InputError(f"{label}: this {form} file has no rows, or a row with no date or time.")
+    if "ghi" in frame or "poa_global" in frame:
+        parts: tuple[str, ...] = ("poa_global",) if "poa_global" in frame else ("ghi",)
+    else:
+        parts = _PLANE_PARTS
+    irradiance = np.sum([_values(label, frame, name, IRRADIANCE_RANGE_W_M2) for name in parts], 0)
+    temperature = _values(label, frame, "temp_air", TEMPERATURE_RANGE_C)
+    starts = frame.index.tz_localize(None).floor("h")
+    typical = clock.pop("typical") and starts.size <= 8784
+    if form == "TMY3":
+        starts -= pd.Timedelta(hours=1)
+    output_pu = output_per_kw(irradiance, temperature, settings)
+    # A file with a whole leap day is a real year, and keeps its own dates.
+    typical = typical and np.count_nonzero((starts.month == 2) & (starts.day == 29)) <= 1
+    if typical:
+        # pvlib stamps the last hour of a leap year's 28 February as ending on 1 March.
+        day = np.where((starts.month == 2) & (starts.day == 29), 28, starts.day)
+        parts_of_date = {"year": 2001, "month": starts.month, "day": day, "hour": starts.hour}
+        starts = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts_of_date)))
+    start_s = starts.to_numpy().astype("datetime64[s]").astype(np.int64)
+    return Records(label, form, start_s, HOUR_S, output_pu, typical_year=typical, **clock)
+
+
+def _recognise(text: str) -> tuple[str | None, str]:
+    head = text[:_HEAD_CHARACTERS]
+    if head.lstrip().startswith("{") and '"inputs"' in head:
+        return "PVGIS", text.lstrip()
+    head = "\n".join(line for line in head.split("\n") if line.strip(' ,;\t"'))
+    for form, pattern in _BEGINNINGS.items():
+        if found := re.search(pattern, head, re.MULTILINE):
+            return form, text[text.index(head[found.start() :].partition("\n")[0]) :]
+    return None, text
+
+
+def _as_published(text: str) -> list[str]:
+    """The lines that pvlib expects, after a spreadsheet has changed delimiters and padded rows."""
+    delimiter = max(",;\t", key=lambda mark: text.count(mark) * (1 if mark == "," else 2))
+    lines = []
+    for row in csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True):
+        line = ",".join(cell.strip().replace(",", ".") for cell in row).rstrip(",")
+        if line and not line.startswith("#"):
+            lines.append(line)
+    return lines
+
+
+def _parse(form: str, text: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The records as pvlib reads them, and what the file says of its clock."""
+    from pvlib import iotools
+
+    if form == "PVGIS":
+        return _parse_pvgis(text)
+    lines = _as_published(text)
+    source = io.StringIO("\n".join(lines))
+    frame, site = iotools.read_epw(source) if form == "EPW" else iotools.read_tmy3(source)
+    # PVGIS names the site's zone in its EPW files, but leaves their rows in UTC.
+    from_pvgis = site.get("data_type") == "ECMWF/ERA" or "Irradiance Time Offset" in text[:5000]
+    zone_h = 0.0 if from_pvgis else site["TZ"]
+    return frame, {"typical": True, "utc_offset_h": zone_h, "local_offset_h": site["TZ"]}
+
+
+def _parse_pvgis(text: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    from pvlib import iotools
+
+    if text.startswith("{"):
+        document = json.loads(text)
+        typical, kind = "tmy_hourly" in document["outputs"], "json"
+        longitude_deg = document["inputs"]["location"]["longitude"]
+    else:
+        lines = _as_published(text)
+        typical, kind = any(line.startswith("time(UTC)") for line in lines[:30]), "csv"
+        longitude_deg = lines[1].split(":")[1].strip(" ,")
+        is_row = [bool(re.match(r"\d{8}:", line)) for line in lines]
+        end = len(lines) - is_row[::-1].index(True)
+        head = [line.replace(":,", ":") for line in lines[: is_row.index(True)]]
+        text = "\n".join([*head, *lines[len(head) : end], "", ""])
+    if typical:
+        source = io.StringIO(text) if kind == "json" else io.BytesIO(text.encode())
+        frame, _ = iotools.read_pvgis_tmy(source, pvgis_format=kind)
+    else:
+        frame, _ = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=kind)
+    return frame, {"typical": typical, "utc_offset_h": 0.0, "longitude_deg": float(longitude_deg)}
+
+
+def _values(label: str, frame: pd.DataFrame, column: str, usual: tuple[float, float]) -> Floats:
+    quantity = "air temperature" if column == "temp_air" else "global irradiance"
+    if column not in frame:
+        raise InputError(f"{label}: there is no column of {quantity}. Download it with one.")
+    cells = frame[column]
+    values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
+    wrong = np.isnan(values)
+    wrong[wrong] = [not is_blank(cell) for cell in cells[wrong]]
+    values[np.isin(values, _MISSING_MARKS)] = np.nan
+    if column == "temp_air":
+        values[values == _EPW_MISSING_TEMPERATURE] = np.nan
+    wrong |= (values < usual[0]) | (values > usual[1])
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{label}, record {row + 1} ({frame.index[row]:%Y-%m-%d %H:%M}): the {quantity} "
+            f"{excerpt(cells.iloc[row])} is not a number from {usual[0]:g} to {usual[1]:g}. "
+            "Correct it, or write -9999 for a missing value."
+        )
+    return values

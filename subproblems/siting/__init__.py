@@ -1,0 +1,1 @@
+"""The checks of a PV placement: each hour's worst case, and each branch's loss."""
