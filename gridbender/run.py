@@ -72,6 +72,10 @@ def resume(
 ) -> Result:
     """Go on from a folder's last finished round. The time limit starts afresh."""
     options = run_options(workers, address, time_limit_s, Progress(progress, on_round))
+    return resume_run(folder, options)
+
+
+def resume_run(folder: str | Path, options: RunOptions) -> Result:
     run = RunFolder(folder)
     run.fingerprint()
     with run.locked():
@@ -140,7 +144,7 @@ def _run(study: Study, folder: RunFolder | None, options: RunOptions) -> Result:
                 executor,
                 gap=settings.gap,
                 stop=stop,
-                checkpoint=folder and Checkpoint(folder.checkpoint, folder.fingerprint()),
+                checkpoint=Checkpoint(folder.checkpoint, folder.fingerprint()) if folder else None,
                 observer=progress,
             ).run()
             workers, startup_s = executor.workers, built_s + executor.startup_s

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,16 +14,16 @@ from gridbender.charts.svg import GRID, INK, MUTED, Canvas, text_width
 
 @dataclass
 class Axis:
-    """`whole` keeps ticks on integers, and `names` label the positions 0, 1, 2 and so on.
+    """`whole` keeps the ticks on integers.
 
-    A `snug` axis ends at its data rather than at a tick. A `log` axis ticks at powers of two.
+    A `snug` axis ends at its data rather than at a tick. A `log` axis ticks at powers of `base`.
     """
 
     label: str
     whole: bool = False
     snug: bool = False
     log: bool = False
-    names: Sequence[str] = ()
+    base: int = 2
     low: float = math.inf
     high: float = -math.inf
     ticks: dict[float, str] = field(default_factory=dict)
@@ -42,11 +41,6 @@ class Axis:
         if self.high - self.low <= 1e-7 * max(abs(self.high), 1e-2):
             pad = 0.5 if self.whole or self.log else 0.01 * abs(self.high) or 1.0
             self.low, self.high = self.low - pad * (self.low != 0), self.high + pad
-        if self.names:
-            every = math.ceil(len(self.names) * 36 / length_px)
-            self.ticks = dict(list(enumerate(self.names))[::every])
-            self.low, self.high = -0.5, len(self.names) - 0.5
-            return
         most = max(2, int(length_px / (34 if across else 28)))
         for count in range(most, 0, -1):
             step = self._step(count)
@@ -71,15 +65,14 @@ class Axis:
         self, canvas: Canvas, left: float, right: float, top: float, bottom: float
     ) -> None:
         """Under the frame, in 42 pixels. Grid lines run from `top`."""
-        room_px = (right - left) / len(self.ticks) - 6 if self.names else 200
         for value, text in self.ticks.items():
             x = float(self.place(value, left, right))
             canvas.path([x, x], [top, bottom + 4], GRID if top < bottom else MUTED)
-            canvas.text(x, bottom + 13, text, "middle", MUTED, room_px)
+            canvas.text(x, bottom + 13, text, "middle", MUTED)
         canvas.text((left + right) / 2, bottom + 32, self.label, "middle", INK, right - left)
 
     def _scaled(self, values: Floats) -> Floats:
-        return np.log2(np.maximum(values, 1e-12)) if self.log else values
+        return np.log(np.maximum(values, 1e-300)) / np.log(self.base) if self.log else values
 
     def _step(self, count: int) -> float:
         least = (self.high - self.low) / count
@@ -91,7 +84,7 @@ class Axis:
 
     def _labelled(self, marks: Floats, step: float) -> dict[float, str]:
         if self.log:
-            return {2.0**mark: f"{2.0**mark:g}" for mark in marks}
+            return {power: f"{power:,.10g}" for power in self.base**marks}
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
         return {mark: f"{mark:,.{decimals}f}" for mark in marks}
 

@@ -116,7 +116,7 @@ class Canvas:
         self.add("text", tip, shown, x=x, y=y + 4, text_anchor=anchor, fill=colour, transform=turn)
 
     def legend(self, entries: Sequence[tuple[str, str, str]], left: float) -> float:
-        """Each entry is a name, a colour and "fill", "line" or "dashed". Returns the height used."""
+        """Each entry is a name, a colour and "fill", "line" or "dashed". Returns its height."""
         x, y = left, 10.0
         for name, colour, style in entries:
             width = min(text_width(name[:200]), 320) + 38

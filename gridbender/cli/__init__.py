@@ -23,6 +23,8 @@ COMMAND_MODULES = (
     "solve",
     "verify",
     "evaluate",
+    "sweep",
+    "scale",
     "opf",
 )
 

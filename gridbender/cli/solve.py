@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from gridbender.cli import common
 from gridbender.cli.common import Commands
+from gridbender.cli.sweep import announce_sweep
 
 if TYPE_CHECKING:
     from gridbender.result import Result
@@ -41,17 +42,20 @@ def solve(arguments: argparse.Namespace) -> int:
 
 
 def resume(arguments: argparse.Namespace) -> int:
-    """Go on with an interrupted run."""
+    """Go on with an interrupted run or sweep."""
     from gridbender import run
+    from gridbender.sweeping.folder import is_sweep
+    from gridbender.sweeping.run import resume_sweep
 
-    result = run.resume(
-        arguments.folder,
-        workers=arguments.workers,
-        address=arguments.address,
-        time_limit_s=arguments.time_limit,
-        progress=not arguments.quiet,
-    )
-    return _announce(result)
+    options = {
+        "workers": arguments.workers,
+        "address": arguments.address,
+        "time_limit_s": arguments.time_limit,
+        "progress": not arguments.quiet,
+    }
+    if is_sweep(arguments.folder):
+        return announce_sweep(resume_sweep(arguments.folder, **options))
+    return _announce(run.resume(arguments.folder, **options))
 
 
 def exit_status(result: Result) -> int:

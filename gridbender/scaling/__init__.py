@@ -1,0 +1,1 @@
+"""`scale`: how a study's solve speeds up with workers, measured and then projected."""

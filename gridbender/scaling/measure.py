@@ -1,0 +1,133 @@
+"""Time one solve on a given number of workers, which are all up before its clock starts."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
+
+from threadpoolctl import threadpool_limits
+
+from engine.executor import Executor, TaskReport
+from engine.interfaces import Candidate, Check
+from engine.loop import Loop
+from engine.runtime import Runtime
+from engine.start import start_executor
+from engine.stop import Stop
+from gridbender.scaling import copies
+from gridbender.studies.base import Study
+from gridbender.summary import conclude
+
+
+class TimedTask(NamedTuple):
+    check: str
+    number: int
+    worker: int
+    started_s: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Tasks that ran side by side. `driver_s` is the processor time that the caller used."""
+
+    candidate: Candidate
+    checks: Sequence[str]
+    tasks: list[TimedTask]
+    seconds: float
+    driver_s: float
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Tasks start on a clock that reads 0 once the workers are up and the master is built.
+
+    `master_s` is all the time outside the stages, taking in their cuts included.
+    """
+
+    workers: int
+    summary: dict[str, Any]
+    startup_s: float
+    master_s: float
+    stages: list[Stage]
+    weak_s: float | None
+
+    @property
+    def subproblems_s(self) -> float:
+        return sum(stage.seconds for stage in self.stages)
+
+    @property
+    def tasks(self) -> list[TimedTask]:
+        return [task for stage in self.stages for task in stage.tasks]
+
+
+class _Recorder:
+    """An executor that notes each stage, and starts its clock when the checks are loaded."""
+
+    def __init__(self, executor: Runtime, stop: Stop) -> None:
+        self._executor, self._stop = executor, stop
+        self.stages: list[Stage] = []
+        self.began_s = 0.0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._executor, name)
+
+    def load(self, checks: Sequence[Check]) -> None:
+        self._executor.load(checks)
+        self._executor.wait_for_workers()
+        self.began_s = self._stop.elapsed_s
+
+    def run(
+        self,
+        candidate: Candidate,
+        checks: Sequence[str],
+        stop: Stop,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> list[TaskReport]:
+        started_s, used_s = stop.elapsed_s, time.process_time()
+        reports = self._executor.run(candidate, checks, stop, on_progress)
+        seconds, driver_s = stop.elapsed_s - started_s, time.process_time() - used_s
+        tasks = [
+            TimedTask(
+                each.check, each.index, each.worker, each.started_s - self.began_s, each.seconds
+            )
+            for each in reports
+        ]
+        self.stages.append(Stage(candidate, checks, tasks, seconds, driver_s))
+        return reports
+
+
+def measure(
+    study: Study, workers: int, address: str | None, weak: Sequence[Stage], stop: Stop
+) -> Measurement:
+    """Solve, and then run the `weak` stages with a copy of every task for each worker.
+
+    Raises `Stopped` when interrupted.
+    """
+    started_s = stop.elapsed_s
+    executor = start_executor(
+        workers,
+        address if workers else None,
+        task_timeout_s=study.solver.task_timeout_s,
+        stop=stop,
+        preload=(*study.preload, copies.__name__),
+    )
+    with threadpool_limits(1), executor:
+        master, checks = study.build()
+        solving = _Recorder(executor, stop)
+        outcome = Loop(
+            master, checks, cast(Executor, solving), gap=study.solver.gap, stop=stop
+        ).run()
+        stop.raise_if_requested()
+        master_s = stop.elapsed_s - solving.began_s - sum(each.seconds for each in solving.stages)
+        weak_s = None
+        if weak:
+            replaying = _Recorder(executor, stop)
+            replaying.load([copies.repeated(check, workers) for check in checks if check.tasks])
+            for stage in weak:
+                replaying.run(stage.candidate, stage.checks, stop)
+            weak_s = sum(stage.seconds for stage in replaying.stages)
+    summary, _ = conclude(study, master, outcome, stop)
+    startup_s = solving.began_s - started_s
+    return Measurement(workers, summary, startup_s, master_s, solving.stages, weak_s)

@@ -1,0 +1,1 @@
+"""`sweep`: one run for each combination of some keys' values."""
