@@ -186,11 +186,11 @@ class AcProblem:
         x[:states] = starts.quiet_state(self.network, x[band])
         flat = Point(x, np.zeros(len(limited)), np.zeros(len(x)))
         yield flat, self._always, starts.COLD
+        yield flat, limited, starts.CAREFUL
         reference = self.network.references[topology.islands(self.network)]
         angles = np.radians(buses.va_deg - buses.va_deg[reference])
         stored = np.concatenate([angles, np.where(buses.vm_pu > 0, buses.vm_pu, 1), x[states:]])
         yield Point(stored, flat.multipliers, flat.reduced_costs), limited, starts.ADAPTIVE
-        yield flat, limited, starts.CAREFUL
 
     def _descend(
         self,

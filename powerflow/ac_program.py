@@ -156,7 +156,8 @@ class Program:
                 zu=np.maximum(-start.reduced_costs, 0),
             )
             solver.close()
-            x = np.clip(x, lower, upper)
+            # Ipopt oversteps bounds by a hair. Clipping a voltage would unbalance a stiff branch.
+            x[self._states :] = np.clip(x, lower, upper)[self._states :]
             multipliers = np.zeros(len(instance.row_lower))
             multipliers[self._rows] = outcome["mult_g"]
             # Worked out here because Ipopt's bound multipliers leave out fixed variables.

@@ -28,14 +28,14 @@ def _from_duals(barrier: float, push: float, most_iterations: int) -> Options:
 
 HOT = _from_duals(1e-6, 1e-5, 8)
 WARM: Options = {**_from_duals(1e-3, 1e-3, 80), "mu_strategy": "adaptive"}
-COLD: Options = {"mu_init": 10.0}
+COLD: Options = {"mu_init": 10.0, "max_iter": 100}
 RECENTRED: Options = {"mu_init": 1.0}
 ADAPTIVE: Options = {"mu_strategy": "adaptive", "fast_step_computation": "no"}
 CAREFUL: Options = {
     "nlp_scaling_method": "gradient-based",
     "fast_step_computation": "no",
     "bound_relax_factor": 1e-8,
-    "max_iter": 1000,
+    "max_iter": 500,
 }
 
 

@@ -102,3 +102,14 @@ def test_dc_lines_warn_and_missing_costs_are_refused():
     assert "DC lines" in solve_opf(network).warnings[0]
     with pytest.raises(InputError, match="gencost"):
         solve_opf(with_generators(network, costs=()))
+
+
+def test_a_stiff_branch_at_the_voltage_limit():
+    network = random_network(0, size=2, loops=0)
+    lines = network.branches
+    lines.resistance_pu[0], lines.reactance_pu[0], lines.tap[0] = 1e-6, 1e-6, 1
+    network.buses.vm_min_pu[0] = 1.0
+    network.buses.shunt_mw[:] = 2, 0
+    result = solve_opf(network)
+    assert result.status == "optimal"
+    assert result.generators.p_mw[0] == pytest.approx(network.buses.load_mw.sum() + 2, abs=1e-3)
