@@ -95,7 +95,10 @@ class Cascade(Machines):
 def _along(amount: Floats, widths: Floats, slopes: Floats) -> Floats:
     """The rise of piecewise-linear curves whose segments fill in order. It stops at their ends."""
     starts = np.cumsum(widths, axis=1) - widths
-    return (np.clip(amount[..., None] - starts, 0.0, widths) * slopes).sum(axis=-1)
+    rise = np.zeros(amount.shape)
+    for start, width, slope in zip(starts.T, widths.T, slopes.T, strict=True):
+        rise += slope * np.clip(amount - start, 0.0, width)
+    return rise
 
 
 @dataclass(frozen=True)

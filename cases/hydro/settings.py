@@ -53,7 +53,7 @@ class BaselineSettings(Settings):
 
 
 class HydroSolverSettings(SolverSettings):
-    gap: float = Field(default=0.001, ge=0, lt=1)
+    gap: float = Field(default=0.002, ge=0, lt=1)
 
 
 class HydroSettings(Settings):

@@ -45,7 +45,7 @@ class HydroReplay:
         self._details = details()
         rows, machines = range(len(limits.high)), case.machines.name
         self._family = [limits.family(row) for row in rows] * 2
-        self._family += ["reserve"] * 2 * len(machines) + ["output"] * 2 * len(machines)
+        self._family += ["reserve"] * 4 * len(machines)
         self._names = [limits.name(row, side) for side in range(2) for row in rows]
         for what in ("upward reserve", "downward reserve", "maximum output", "minimum output"):
             self._names += [f"{what} of {name}" for name in machines]

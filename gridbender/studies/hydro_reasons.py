@@ -15,7 +15,9 @@ from master.solver import PyomoMaster
 _NOTICEABLE = 1e-6
 _MOST_NAMED = 5
 _LESS_RISK = "raise uncertainty.epsilon or choose a less cautious risk model"
-_REPORT_ONLY = "Set security.ac_limits = false for a plan on the linear flow alone, with its AC state reported."
+_REPORT_ONLY = (
+    "Set security.ac_limits = false to plan on the linear flow alone, and report the AC state."
+)
 # For each family of cuts: its rows' unit, the steps in one of those, and the remedy.
 _FAMILIES = {
     "line": ("MW", 1.0, f"Raise these lines' ratings, or {_LESS_RISK}."),
@@ -108,6 +110,11 @@ def _by_period(amounts_mw: np.ndarray, text: str) -> list[str]:
 
 def _network(master: PyomoMaster, stop: Stop) -> list[str]:
     cuts: list[Cut] = list(master.cuts.values())
+    if diverged := [cut.origin for cut in cuts if cut.family == "ac-divergence"]:
+        return [
+            f"The AC power flow does not converge in {listing(diverged)}. The network may be "
+            "near voltage collapse: check the load, and the buses of the plants and sites."
+        ]
     reasons = []
     excess = least_excess(master, cuts, stop) if cuts else {}
     for family, (unit, steps, remedy) in _FAMILIES.items():
@@ -118,7 +125,8 @@ def _network(master: PyomoMaster, stop: Stop) -> list[str]:
         for origin in sorted(broken, key=lambda origin: -excess[origin]):
             worst.setdefault(origin.partition(": ")[2], origin)
         reasons += [
-            f"{origin[0].upper()}{origin[1:]}, is {excess[origin] / steps:,.3g} {unit} beyond its limit."
+            f"{origin[0].upper()}{origin[1:]}, is {excess[origin] / steps:,.3g} {unit} "
+            "beyond its limit."
             for origin in list(worst.values())[:_MOST_NAMED]
         ]
         reasons += [remedy] * bool(broken)

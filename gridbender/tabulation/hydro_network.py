@@ -18,7 +18,7 @@ from gridbender.tabulation.frames import long_table
 from powerflow.admittance import Admittance
 from subproblems.hydro.limits import SIDES, ChanceRows
 
-_BINDING_LOADING = 0.995
+_BINDING_LOADING = 0.99
 
 
 class NetworkReport:

@@ -61,8 +61,13 @@ class AcCheck(ChanceRows):
         if not case.holds_ac_limits:
             return Outcome(findings=findings, counts=counts)
         if not solution.converged:
-            note = f"Period {period + 1}: the AC power flow of a trial dispatch did not converge."
-            return Outcome(feasible=False, findings=findings, counts=counts, note=note)
+            # There is no tangent to follow. A cut that nothing meets ends the search at once.
+            origin = f"period {period + 1}"
+            slot = f"divergence {period}"
+            dead_end = Cut.from_terms(
+                [(0, 0.0)], -1.0, "ac-divergence", origin, convex=False, slot=slot
+            )
+            return Outcome([dead_end], False, findings=findings, counts=counts)
         tangents = _Tangents(self, self._flow, period, dispatch, solution, share)
         reactive, findings["floored"] = tangents.reactive_ranges(findings["floored"])
         cuts = [*tangents.voltages(), *tangents.ratings(), *reactive]
@@ -154,7 +159,7 @@ class _Tangents:
         return [cut(*at) for at in np.argwhere(~limits.is_line & (excess_pu > self._tolerance))]
 
     def ratings(self) -> list[Cut]:
-        """The active flow with its margin, and the reactive flow, lie within the rating's circle."""
+        """The active flow with its margin, and the reactive flow, lie in the rating's circle."""
         limits, lines = self._limits, self._limits.is_line
         active_mw = SIDES[:, None, None] * self._ends_mva.real + self._margins[:, None, lines]
         worst_mva = np.maximum(active_mw, 0.0) + 1j * self._ends_mva.imag

@@ -1,4 +1,4 @@
-"""The limits on lines and voltages, as linear functions of the dispatch and the errors: Song (7)."""
+"""Line flows and voltages, as linear functions of the dispatch and the errors: Song (7)."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ SIDES = np.array([1.0, -1.0])
 
 @dataclass(frozen=True)
 class Dispatch:
-    """One period's decisions: the machines' outputs and shares, and the regulated buses' voltages."""
+    """One period's decisions, by machine and by regulated bus."""
 
     p_mw: Floats
     participation: Floats
