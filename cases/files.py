@@ -12,6 +12,10 @@ from cases.errors import InputError, did_you_mean
 
 MEGABYTE = 1_000_000
 _PACKAGE_SUFFIXES = {"matpower": ".m", "pvlib": ""}
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(0x80, 0x100)
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,7 +96,8 @@ def decode(data: bytes, label: str) -> tuple[str, list[str]]:
             raise InputError(
                 f"{label}: this is damaged {encoding.upper()} text. Save it again as UTF-8."
             ) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+        # Byte by byte, so that a file that is UTF-8 but for a pasted line keeps the rest.
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
         warnings.append(
             f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, save it "
             "as UTF-8."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -58,6 +59,8 @@ def open_study(
         document["data"] = {"pglib_uc": path.name}
     else:
         text, _ = decode(read_bytes(path, path.name, MOST_MB), path.name)
+        # Text pasted from a web page brings spaces that TOML does not take for spaces.
+        text = re.sub(r"(?m)^\xa0+|\xa0+(?==)|(?<==)\xa0+", " ", text)
         document = _parsed(text, path.name)
     overridden = set()
     for key, value in override_pairs(overrides):
@@ -135,7 +138,7 @@ class StudyFile:
                 f"{self.label}: format = {version} is newer than this gridbender, which reads "
                 f"format {FORMAT}. Upgrade gridbender."
             )
-        if version != FORMAT:
+        if version not in (FORMAT, str(FORMAT)):
             problems.append(f"{self.label}: put format = {FORMAT} at the top, above any [table].")
         if kind not in KINDS:
             problems.append(

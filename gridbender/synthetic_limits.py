@@ -99,7 +99,7 @@ def with_room_for(network: Network, plan: Reference) -> tuple[Network, Floats, s
 
 
 def _at_buses(network: Network, bus: Ints, values: Floats) -> Floats:
-    return np.bincount(bus, values, len(network.buses))
+    return np.bincount(bus, values, len(network.buses)).astype(float)
 
 
 def _reactive_ranges(network: Network) -> tuple[Floats, Floats]:

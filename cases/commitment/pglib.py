@@ -52,6 +52,7 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
             load_shedding_cost=settings.security.load_shedding_cost,
         ),
         solver=settings.solver,
+        needs_participation=False,
         warnings=(*_warnings(instance), *study.warnings, *uncertainty.warnings),
     )
 

@@ -15,7 +15,7 @@ from cases.errors import InputError, listing
 from cases.files import decode
 from cases.tables.cells import NumberStyle, text_of
 from cases.tables.grid import Grid, columns_of_frame, grid_of_rows, require_size, without_empty_rows
-from cases.tables.headers import HEADER_SEARCH_ROWS, column_key, find_header
+from cases.tables.headers import HEADER_SEARCH_ROWS, column_key, find_header, is_row_of_units
 
 _DELIMITERS = (",", ";", "\t", "|")
 _LARGE_CHARACTERS = 1_000_000
@@ -97,7 +97,10 @@ def _large_grid(text: str, delimiter: str, head: list[list[str]], header: int) -
 
     names = [text_of(cell) for cell in head[header]]
     style = NumberStyle.of((cell for row in head[header + 1 :] for cell in row), delimiter)
-    if len(style.decimal_marks) != 1 or "\n#" in text[text.find("\n", len(text) // 100) :]:
+    body = head[header + 1 :]
+    comments_above = sum(bool(row) and row[0].startswith("#") for row in head[: header + 1])
+    has_comments = text.count("\n#") + text.startswith("#") > comments_above
+    if len(style.decimal_marks) != 1 or has_comments or not body or is_row_of_units(names, body[0]):
         return None
     try:
         with warnings.catch_warnings():

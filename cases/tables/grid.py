@@ -12,6 +12,7 @@ import numpy as np
 from cases.errors import InputError
 from cases.network import Ints
 from cases.tables.cells import NumberStyle, text_of
+from cases.tables.headers import is_row_of_units
 
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 100_000
@@ -41,14 +42,16 @@ def require_size(label: str, rows: int, columns: int) -> None:
 def grid_of_rows(
     label: str, header: Sequence[Any], body: Iterable[Sequence[Any]], first_row: int
 ) -> Grid:
-    """Empty rows, comment rows and repeats of the header are skipped."""
+    """Empty rows, comment rows, a row of units and repeats of the header are skipped."""
     names = [text_of(cell) for cell in header]
-    kept, numbers = [], []
+    kept: list[Sequence[Any]] = []
+    numbers = []
     for number, row in enumerate(body, start=first_row):
         first = next(filter(None, map(text_of, row)), "")
         is_comment = first.startswith("#") and sum(map(bool, map(text_of, row))) == 1
         is_comment = is_comment and not first.startswith(("#N", "#DIV", "#REF", "#VALUE", "##"))
         is_header = first in names[:2] and list(map(text_of, row)) == names
+        is_header = is_header or (not kept and is_row_of_units(names, row))
         if first and not is_comment and not is_header:
             kept.append(row)
             numbers.append(number)

@@ -36,6 +36,19 @@ def nearest_column(unknown: str, absent: Iterable[str]) -> str | None:
     return None
 
 
+def is_row_of_units(header: Sequence[str], row: Sequence[Any]) -> bool:
+    """Whether the row has no numbers, and repeats the unit of every column that names one."""
+    texts = [text_of(cell) for cell in row]
+    agrees = [
+        text.casefold().strip("()[]").removesuffix("/h") == unit[1]
+        for name, text in zip(header, texts, strict=False)
+        if text.strip("-") and (unit := _UNIT.search(name.casefold()))
+    ]
+    if set(texts) - {""} == {"-"}:
+        return True
+    return bool(agrees) and all(agrees) and not any(map(is_number, texts))
+
+
 def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[int, int] | None:
     """The header's position among the first rows, and how many expected columns it has."""
     filled = [

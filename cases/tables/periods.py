@@ -16,6 +16,9 @@ MOST_PERIODS = 8784
 PERIOD_COLUMNS = ("period", "timestamp", "datetime", "time", "hour", "snapshot", "date")
 _HOUR_S = 3600
 _DAY_S = 24 * _HOUR_S
+# A spreadsheet's times, saved without their format, count days. These span 1954 to 2119.
+_SERIAL_DAYS = (20_000, 80_000)
+_SERIAL_OF_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,10 @@ def _readings(table: Table) -> tuple[list[Ints], bool]:
         return [], False
     has_date = "date" in present and column in ("time", "hour", "period")
     if 2 * sum(map(is_number, texts)) > len(texts):
+        days = table.numbers(column)
+        if np.all((days > _SERIAL_DAYS[0]) & (days < _SERIAL_DAYS[1])) and (days % 1).any():
+            # Spreadsheets round their day counts, so the nearest minute is meant.
+            return [np.round((days - _SERIAL_OF_1970) * 1440).astype(np.int64) * 60], True
         numbers = table.whole_numbers(column, minimum=0)
         if np.isnan(numbers).any():
             return [], False
@@ -89,8 +96,8 @@ def _readings(table: Table) -> tuple[list[Ints], bool]:
         restarts_daily = column != "period" or len(set(texts)) < len(texts)
         if not (has_date and restarts_daily and hours.max() <= 24):
             return [hours], False
-        days = table.timestamp_readings("date")
-        readings = [day + (hours - min(hours.min(), 1)) * np.timedelta64(1, "h") for day in days]
+        into_day = (hours - min(hours.min(), 1)) * np.timedelta64(1, "h")
+        readings = [dates + into_day for dates in table.timestamp_readings("date")]
     else:
         clock_only = has_date and ":" in texts[0][:3]
         readings = table.timestamp_readings(column, "date" if clock_only else None)

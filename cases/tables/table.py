@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -19,6 +20,7 @@ LARGEST_NUMBER = 1e15
 _MOST_ROWS_NAMED = 5
 _MOST_COLUMNS_COMPARED = 50
 _STYLE_SAMPLE_CELLS = 100_000
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "t", "on", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "f", "off"), False)
 
@@ -219,6 +221,12 @@ class Table:
     def names(self, column: str = "name") -> tuple[str, ...]:
         """Texts that each name one row."""
         names = self.texts(column)
+        self.refuse(
+            np.array([bool(_CONTROL.search(name)) for name in names], dtype=bool),
+            lambda row: f"the name {excerpt(names[row])} has a control character. Retype it.",
+        )
+        if names and names[-1].casefold() in ("total", "totals", "sum"):
+            self.problem(len(self) - 1, "this looks like a row of totals. Remove or rename it.")
         first: dict[str, int] = {}
         repeated = [
             bool(name) and first.setdefault(name, row) < row for row, name in enumerate(names)

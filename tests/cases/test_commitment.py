@@ -50,6 +50,7 @@ FORMS = {
     "utf-16": lambda text: rewritten(text, "\t").encode("utf-16"),
     "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
     "windows-1252": lambda text: text.encode("cp1252"),
+    "a stray byte": lambda text: b"Caf\xe9\n" + text.encode(),
     "old mac line ends": lambda text: text.replace("\n", "\r"),
     "semicolons": lambda text: rewritten(text, ";"),
     "decimal commas": lambda text: rewritten(text, ";", cell=lambda cell: cell.replace(".", ",")),
@@ -181,6 +182,8 @@ def test_the_problems_of_all_files_come_at_once(tmp_path):
     ("changed", "message"),
     [
         ({"units_csv": UNITS.replace("007", "Süd")}, "also in row 2"),
+        ({"units_csv": UNITS.replace("007", "Total")}, "row of totals"),
+        ({"units_csv": UNITS.replace("007", "\x1b[32mA")}, "control character"),
         ({"units_csv": UNITS.replace("120,24", "110,24")}, "short of p_max_mw"),
         ({"units_csv": UNITS.replace("120,24", "120,")}, "segment_2_cost is empty"),
         ({"units_csv": UNITS.replace("60,35", "60,")}, "segment_1_cost is empty"),

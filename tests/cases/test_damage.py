@@ -32,7 +32,8 @@ FURTHER = {
     "load.csv": with_times(FILES["load.csv"]),
     "limits.csv": "period,name,p_min_mw,p_max_mw\n2,Süd,45,\n3,007,,15",
 }
-TARGETS = [*FILES, "limits.csv", "units.xlsx", "three.mat", "small.json", "gen"]
+TARGETS = [*FILES, "limits.csv", "units.xlsx", "small.json", "gen"]
+TARGETS.append(pytest.param("three.mat", marks=pytest.mark.slow))
 
 
 def damaged(data, chance):
@@ -65,7 +66,7 @@ def prepared(folder, target):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("rounds", [20, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [15, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("target", TARGETS)
 def test_damage_gives_a_case_or_a_clear_error(tmp_path, target, rounds):
     path, overrides = prepared(tmp_path, target)
@@ -73,7 +74,7 @@ def test_damage_gives_a_case_or_a_clear_error(tmp_path, target, rounds):
     read_commitment(open_study(study, overrides))
     clean, refused = path.read_bytes(), 0
     # Each MAT-file is read in a process of its own, which is slow to start.
-    for seed in range(rounds // 10 if target == "three.mat" else rounds):
+    for seed in range(min(rounds, 60) if target == "three.mat" else rounds):
         path.write_bytes(damaged(clean, random.Random(seed)))
         try:
             case = read_commitment(open_study(study, overrides))

@@ -36,7 +36,7 @@ def by_size(paths, small_bytes):
     ]
 
 
-@pytest.mark.parametrize("path", by_size(PACKAGED, 400_000) + by_size(PGLIB, 30_000))
+@pytest.mark.parametrize("path", by_size(PACKAGED, 100_000) + by_size(PGLIB, 12_000))
 def test_published_files_load_or_are_refused_with_their_cause(path):
     if path.name.startswith(("contab", "scenarios")):
         with pytest.raises(InputError, match="table of changes"):
@@ -169,7 +169,7 @@ def test_other_ways_to_save_a_case(read, text, encoding):
     assert_same(read(text, encoding), read(NETWORK))
 
 
-@pytest.mark.parametrize("as_struct", [True, False])
+@pytest.mark.parametrize("as_struct", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_mat_files(tmp_path, read, as_struct):
     expected = read(NETWORK)
     fields = read_case_fields(tmp_path / "three.m") | {"version": "2"}

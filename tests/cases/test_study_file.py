@@ -53,6 +53,11 @@ def test_bad_settings_are_explained(tmp_path, override, message):
         read_study(tmp_path, [override])
 
 
+def test_a_study_file_pasted_from_a_web_page(tmp_path):
+    pasted = FILES["study.toml"].replace(" = ", "\xa0=\xa0").replace("\n", "\r\n")
+    assert_same(read_study(tmp_path, study_toml=pasted.encode("utf-8-sig")), read_study(tmp_path))
+
+
 def test_an_unknown_study_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'rts24'"):
         open_study("rts42")

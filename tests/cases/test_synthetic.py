@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridbender
@@ -33,8 +34,15 @@ def test_every_branch_gets_a_rating_and_none_is_lowered(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "periods"), [("case14", 2), pytest.param("case118", 24, marks=pytest.mark.slow)]
+    ("name", "periods"),
+    [
+        ("case14", 2),
+        pytest.param("case118", 24, marks=pytest.mark.slow),
+        pytest.param("case_ACTIVSg500", 24, marks=pytest.mark.slow),
+        pytest.param("case_ACTIVSg2000", 2, marks=pytest.mark.slow),
+    ],
 )
-def test_a_synthetic_study_has_a_verified_plan(tmp_path, name, periods):
+def test_with_every_unit_running_there_is_a_verified_plan(tmp_path, name, periods):
     study = write_synthetic_study(f"matpower:{name}", tmp_path, 1, periods)
-    assert gridbender.solve(study, workers=0).status == "optimal"
+    units = pd.read_csv(tmp_path / "units.csv").assign(must_run=1)
+    assert gridbender.solve(study, tables={"units": units}, workers=0).status == "optimal"

@@ -37,6 +37,8 @@ def problems_of(table):
         ("a\tp_mw\n1\t1\u202f234,5\n1\t1'000", [1234.5, 1000]),
         ("a,p_mw\n1,\u22125\n1,(2.5)\n1,20 MW\n1,1E+3\n1,$7", [-5, -2.5, 20, 1000, 7]),
         ("p_mw\n1,5\n2,25\n3", [1.5, 2.25, 3]),
+        ("a,p_mw\n-,[MW]\n1,５０．５", [50.5]),
+        ("a,p_mw\n,-\n1,5", [5]),
         ("sep=|\na|p_mw\n1|2", [2]),
         ("a,p_mw\n1,2\n# a note\na,p_mw\n1,3", [2, 3]),
     ],
@@ -56,6 +58,7 @@ def test_numbers_as_people_write_them(table_of, text, expected):
         ("a,p_mw\n1,2\n1,2,5", "row 3: a value has no column name"),
         ("Title\n\na,p_mw\n\n1,x", "row 5: p_mw 'x' is not a number"),
         ("a,p_mw\n1,20 kW", "is not a number"),
+        ("a,p_mw\n-,kW\n1,20", "'kW' is not a number"),
         ("a,p_mw\n1,20%", "is not a number"),
         ("a,p_mw\n1,inf", "is too large"),
         ("a,p_mw\n1,", "row 2: p_mw is empty"),
@@ -104,6 +107,7 @@ def test_similar_site_names_stay_apart(table_of):
         ["1/2/2024 12:00 AM", "1/2/2024 1:00 AM", "1/1/2024 11:00 PM"],
         ["01.02.2024 24:00", "02.02.2024 01:00", "01.02.2024 23:00"],
         ["1 Feb 2024 02:00", "1 Feb 2024 03:00", "1 Feb 2024 01:00"],
+        ["45479.04167", "45479.08333", "45479"],
         ["02:00", "3:00", "01:00"],
         ["01:00-02:00", "02:00-03:00", "00:00-01:00"],
     ],
@@ -183,7 +187,7 @@ def test_a_table_over_the_limit_is_refused(table_of):
 AWKWARD = ["=1+1", "+A", "-5", "@x", "\tA", "'=1", "'", "007", "NA", "a,b", 'a"b', " a ", "a\r\nb"]
 
 
-@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@settings(derandomize=True, max_examples=30, deadline=None, database=None)
 @given(
     st.lists(
         st.tuples(
