@@ -98,7 +98,7 @@ class Fleet:
         self._autoscales = autoscales()
         total = Cpus.count().total
         if total < self.size and not self._autoscales:
-            fewer = f"Ask for at most {total} workers, or add" if total else "Add"
+            fewer = "Ask for fewer workers, or add" if total else "Add"
             raise ClusterError(
                 f"The run needs {self.size} CPUs, one for each worker, but the cluster has {total} "
                 f"and does not autoscale. {fewer} nodes."

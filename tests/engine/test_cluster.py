@@ -138,6 +138,18 @@ def test_another_gridbender(cluster, monkeypatch):
     assert "but this is 0.0.0" in str(caught.value)
 
 
+def test_a_second_run_gets_its_share_and_its_own_pool(cluster):
+    with start_executor(FOLLOW_CLUSTER, cluster.address) as first:
+        first.load([toy_check(8, sleep_s=0.01)])
+        eventually(lambda: len(nodes_used(first)) == 2)
+        with start_executor(1, cluster.address) as second:
+            second.load([toy_check(3)])
+            assert nodes_used(second, 5).isdisjoint(nodes_used(first))
+            assert [cut.upper for cut in second.pool.fetch(0)[0]] == [5] * 3
+        assert len(nodes_used(first)) >= 1
+        assert [cut.upper for cut in first.pool.fetch(0)[0]] == [0] * 8
+
+
 def test_a_study_survives_the_loss_of_a_node_and_of_its_cut_pool(cluster, monkeypatch, tmp_path):
     from engine.ray_executor import RayExecutor
 
@@ -166,6 +178,7 @@ def test_a_study_survives_the_loss_of_a_node_and_of_its_cut_pool(cluster, monkey
     assert result.summary["objective"] == pytest.approx(undisturbed["objective"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_workers_follow_the_nodes_and_a_lost_node_loses_no_cut(cluster):
     with start_executor(FOLLOW_CLUSTER, cluster.address) as executor:
         executor.load([toy_check(40, sleep_s=0.01)])
@@ -188,18 +201,7 @@ def test_workers_follow_the_nodes_and_a_lost_node_loses_no_cut(cluster):
         assert executor.workers == 2
 
 
-def test_a_second_run_gets_its_share_and_its_own_pool(cluster):
-    with start_executor(FOLLOW_CLUSTER, cluster.address) as first:
-        first.load([toy_check(8, sleep_s=0.01)])
-        eventually(lambda: len(nodes_used(first)) == 2)
-        with start_executor(1, cluster.address) as second:
-            second.load([toy_check(3)])
-            assert nodes_used(second, 5).isdisjoint(nodes_used(first))
-            assert [cut.upper for cut in second.pool.fetch(0)[0]] == [5] * 3
-        assert len(nodes_used(first)) >= 1
-        assert [cut.upper for cut in first.pool.fetch(0)[0]] == [0] * 8
-
-
+@pytest.mark.slow
 def test_the_callers_own_ray_is_used_and_left_running(cluster, monkeypatch):
     import ray
 
