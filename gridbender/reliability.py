@@ -89,6 +89,7 @@ class Scores:
             "kind": result.kind,
             "name": result.name,
             "source": replay.source,
+            "periods": replay.periods,
             "samples": self._samples,
             "seed": request.seed,
             "ac": request.ac,
@@ -139,7 +140,8 @@ class Scores:
 
 def _target(study: Study, family: str) -> float:
     """1 - epsilon, where the study's risk model promises that for the family."""
-    uncertainty = getattr(getattr(study, "case", None), "uncertainty", None)
+    case = getattr(study, "case", None)
+    uncertainty = getattr(getattr(case, "snapshot", case), "uncertainty", None)
     key = family.replace(" ", "_").replace("-", "_")
     if not isinstance(uncertainty, Uncertainty) or key not in FAMILIES:
         return np.nan

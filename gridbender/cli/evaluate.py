@@ -65,11 +65,13 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         "Samples": f"{summary['samples']:,}{', by AC power flow' if summary['ac'] else ''}",
         "Lowest reliability": f"{summary['min_reliability']:7.2%}",
         "All hold, worst period": together("min_period_joint_reliability"),
-        "All hold, every period": together("joint_reliability"),
+        "All hold together": together("joint_reliability"),
         "Planned cost": f"{summary['planned_cost']:,.2f}",
         "Realised cost": amounts(summary["realised_cost"]),
         **{name: amounts(spread) for name, spread in summary["totals"].items()},
     }
+    if summary["periods"] == 1:
+        del rows["All hold, worst period"]
     width = max(map(len, rows)) + 2
     lines = [f"{name + ':':<{width}}{text.strip()}" for name, text in rows.items()]
     lines += [
@@ -78,8 +80,9 @@ def _lines(summary: dict[str, Any]) -> list[str]:
     ]
     for family, limit in summary["families"].items():
         target = "" if limit["target"] is None else f", target {limit['target']:.2%}"
+        when = f", period {limit['period']}" if summary["periods"] > 1 else ""
         lines.append(
             f"  {family:<14}{share(limit['reliability'], limit['interval'])}{target}: "
-            f"{limit['limit']}, period {limit['period']}"
+            f"{limit['limit']}{when}"
         )
     return lines

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,11 @@ from gridbender.charts.axis import Axis
 from gridbender.charts.plot import Plot
 from gridbender.charts.rows import bar_chart
 from gridbender.reliability import Evaluation
-from gridbender.report.parts import Figure, Listing, Section, amount, words
+from gridbender.report.parts import Figure, Listing, Section, amount, plain_entries, words
 from gridbender.result import Result
 
 # A warning that opens in capitals, such as "LOAD IS SHED", says that the plan gives something up.
-_ALARM = re.compile(r"[A-Z ]{10,}\b")
+_ALARM = re.compile(r"[A-Z ]{10,}:")
 _NO_PLAN = {
     "infeasible": "Infeasible: no plan can meet the limits",
     "locally-infeasible": "No plan was found that passes the AC checks",
@@ -59,8 +58,8 @@ def tiles(result: Result, evaluation: Evaluation | None) -> list[tuple[str, str,
         bound = f"lower bound {_money(result.lower_bound)}"
         found = [
             ("Cost", _money(result.objective), "a year" * (result.kind == "pv-siting")),
-            ("Gap", "–" if result.gap is None else f"{result.gap:.2%}", bound),
-            ("Verification", "Passed", f"{checked:,} checks, none broken"),
+            ("Gap", "–" if result.gap is None else f"{result.gap:.3%}", bound),
+            ("Verification", "Passed", f"{checked:,} checks"),
         ]
     if evaluation is not None:
         lowest = f"{evaluation.min_reliability:.2%}"
@@ -79,15 +78,6 @@ def cost_section(result: Result) -> Section:
     if figures := list(plain_entries(result.details)):
         blocks.append(Listing("Key figures", [], "lr", figures[:24]))
     return Section("Cost and verification", [*blocks, verification_listing(result)])
-
-
-def plain_entries(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Numbers and short texts, under their names in words."""
-    for key, value in details.items():
-        if isinstance(value, Mapping):
-            yield from plain_entries(value, f"{prefix}{key}_")
-        elif isinstance(value, int | float) or (isinstance(value, str) and len(value) < 60):
-            yield words(prefix + key), amount(value)
 
 
 def verification_listing(result: Result) -> Listing:

@@ -18,9 +18,9 @@ from gridbender.studies.base import Study
 _MODULES = {
     "unit-commitment": "commitment",
     "pv-siting": "siting",
-    "reactive-dispatch": "reactive",
+    "reactive-dispatch": "operation",
     "hydro-dispatch": "hydro",
-    "voltage-control": "voltage",
+    "voltage-control": "operation",
 }
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cases.network import Floats
+from cases.network import Floats, Ints
 from gridbender.charts import svg
 from gridbender.charts.axis import Axis, period_axis
 from gridbender.charts.plot import Plot
@@ -73,6 +73,21 @@ def words(key: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def plain_entries(
+    details: Mapping[str, Any], depth: int = 1, prefix: str = ""
+) -> Iterator[tuple[str, str]]:
+    """Numbers and short texts under their names in words, down to `depth` levels."""
+    for key, value in details.items():
+        name = words(key)
+        name = f"{prefix}, {name[:1].lower()}{name[1:]}" if prefix else name
+        if isinstance(value, Mapping) and depth > 1:
+            yield from plain_entries(value, depth - 1, name)
+        elif isinstance(value, float) and key.endswith(("_gap", "_reduction", "_participation")):
+            yield name, f"{value:.2%}"
+        elif isinstance(value, int | float) or (isinstance(value, str) and len(value) < 60):
+            yield name, amount(value)
+
+
 def by_period(table: pd.DataFrame, column: str) -> Floats:
     """A long table's column as periods × items, in the order in which the items are listed."""
     periods = table["period"].nunique()
@@ -101,6 +116,14 @@ def period_plot(label: str, periods: int, wide: bool = False) -> tuple[Plot, Flo
     return plot, np.arange(1.0, periods + 1)
 
 
+def bus_plot(numbers: Ints) -> tuple[Plot, Floats]:
+    """An empty plot of voltages along the buses, and their positions on it."""
+    in_turn = (np.diff(numbers) == 1).all()
+    axis = Axis("Bus" if in_turn else "Bus, by its place in the file", whole=True, snug=True)
+    first = numbers[0] if in_turn else 1
+    return Plot(axis, "Voltage (p.u.)", svg.FULL, 260), first + np.arange(float(len(numbers)))
+
+
 def stack_figure(title: str, label: str, groups: dict[str, Floats], caption: str = "") -> Figure:
     plot, hours = period_plot(label, len(next(iter(groups.values()))))
     for (name, amounts), colour in zip(groups.items(), svg.PALETTE, strict=False):
@@ -108,9 +131,17 @@ def stack_figure(title: str, label: str, groups: dict[str, Floats], caption: str
     return Figure(title, plot.svg(), caption)
 
 
-def voltage_range(vm_pu: Floats, lowest_pu: Floats, highest_pu: Floats) -> Figure:
-    """The spread over the buses in each period."""
+def voltage_range(
+    vm_pu: Floats,
+    lowest_pu: Floats,
+    highest_pu: Floats,
+    reach_pu: tuple[Floats, Floats] | None = None,
+) -> Figure:
+    """The spread over the buses in each period. `reach_pu` is how far errors can take them."""
     plot, hours = period_plot("Voltage (p.u.)", len(vm_pu))
+    if reach_pu is not None:
+        low_pu, high_pu = reach_pu[0].min(axis=1), reach_pu[1].max(axis=1)
+        plot.band(hours, low_pu, high_pu, "Margin", svg.shade(svg.ORANGE, 0.6))
     plot.band(hours, vm_pu.min(axis=1), vm_pu.max(axis=1), "All buses", BAND)
     plot.steps(hours, np.median(vm_pu, axis=1), "Median", svg.BLUE)
     alike = np.ptp(lowest_pu) == np.ptp(highest_pu) == 0
@@ -142,7 +173,16 @@ def loading_figure(
     return Figure(title, chart, caption)
 
 
-def frame_listing(title: str, table: pd.DataFrame, file: str, wide: bool = False) -> Listing:
+def branch_loadings(branches: pd.DataFrame, caption: str) -> Iterator[Figure]:
+    """From a table's `loading`, where any branch has a rating."""
+    rated = branches.dropna(subset="loading").sort_values("loading", ascending=False, kind="stable")
+    worst = rated.drop_duplicates("branch").head(MOST_ROWS)
+    if len(worst):
+        labels = [f"{row.from_bus}-{row.to_bus}" for row in worst.itertuples()]
+        yield loading_figure("Most loaded lines", labels, worst["loading"], 0.0, caption)
+
+
+def frame_listing(title: str, table: pd.DataFrame, file: str) -> Listing:
     """The first rows of a result table."""
     most = 40
     caption = f"The first {most} of {len(table):,} rows of {file}." if len(table) > most else ""
@@ -152,4 +192,4 @@ def frame_listing(title: str, table: pd.DataFrame, file: str, wide: bool = False
         [cell if isinstance(cell, int) else amount(cell) for cell in row]
         for row in table.head(most).astype(object).to_numpy().tolist()
     ]
-    return Listing(title, [words(str(name)) for name in table], align, rows, caption, wide)
+    return Listing(title, [words(str(name)) for name in table], align, rows, caption)

@@ -8,7 +8,6 @@ from gridbender.charts import svg
 from gridbender.charts.axis import Axis
 from gridbender.charts.rows import Span, span_chart
 from gridbender.reliability import Evaluation
-from gridbender.report.overview import plain_entries
 from gridbender.report.parts import (
     BAND,
     MOST_ROWS,
@@ -17,6 +16,7 @@ from gridbender.report.parts import (
     Section,
     amount,
     period_plot,
+    plain_entries,
     words,
 )
 
@@ -50,11 +50,10 @@ def reliability_section(evaluation: Evaluation | None) -> Section:
         for name, spread in spreads.items()
     ]
     blocks.append(Listing("Over the samples", ["", "Mean", "5%", "95%", "Largest"], "lrrrr", rows))
-    if figures := list(plain_entries(evaluation.details)):
+    if figures := list(plain_entries(evaluation.details, depth=3)):
         blocks.append(Listing("Other findings", [], "lr", figures[:24]))
-    how = "AC power flow" if evaluation.ac else "the study's linear model"
-    notes = [f"{evaluation.samples:,} samples, replayed by {how}. Errors: {evaluation.source}"]
-    notes[0] = notes[0].removesuffix(".") + "."
+    how = ", replayed by AC power flow" if evaluation.ac else ""
+    notes = [f"Samples: {evaluation.samples:,}{how}. Errors: {evaluation.source.rstrip('.')}."]
     return Section("Reliability", blocks, tiles, [*notes, *evaluation.details.get("notes", [])])
 
 
