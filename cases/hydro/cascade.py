@@ -24,7 +24,7 @@ _MOST_MW_PER_M3S = 20.0
 
 
 def read_cascade(study: StudyFile, network: Network | None, costs: CostSettings) -> Cascade:
-    """The plants for one period. A release before period 1 that is not given is NaN."""
+    """The plants for one period. An inflow or an initial release that is left out is NaN."""
     table = study.table("data.hydro", expected=("name", "bus", "volume_max_hm3"))
     if not len(table):
         table.problem(None, "there are no rows of data. Add one row for each hydro plant.")
@@ -57,7 +57,7 @@ def read_cascade(study: StudyFile, network: Network | None, costs: CostSettings)
         ),
         initial_release_m3s=table.numbers("initial_release_m3s", np.nan, 0, _MOST_M3S),
         inflow_m3s=table.numbers(
-            "inflow_m3s", 0 if study.has("data.inflow") else None, -_MOST_M3S, _MOST_M3S
+            "inflow_m3s", np.nan if study.has("data.inflow") else None, -_MOST_M3S, _MOST_M3S
         )[None],
     )
     hourly_hm3 = HM3_PER_M3S_HOUR * (flow_min_m3s + segment_m3s.sum(axis=1))
@@ -152,8 +152,12 @@ def _read_inflow(study: StudyFile, cascade: Cascade, like: Periods) -> Floats:
     for plant, header in enumerate(headers):
         if header:
             inflow_m3s[:, plant] = table.numbers(header, None, -_MOST_M3S, _MOST_M3S)
-    if not any(headers):
-        table.problem(None, f"name a column after each plant, such as {excerpt(cascade.name[0])}.")
+        elif np.isnan(cascade.inflow_m3s[0, plant]):
+            table.problem(
+                None,
+                f"there is no column for {excerpt(cascade.name[plant])}. Add one, or give the "
+                "plant an inflow_m3s in the hydro table.",
+            )
     table.finish()
     assert periods is not None
     return inflow_m3s[periods.order]

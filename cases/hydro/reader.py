@@ -35,13 +35,13 @@ def read_hydro(study: StudyFile) -> HydroCase:
     elif network is not None and load is not None:
         thermal = problems.attempt(thermal_of_network, network, load.mw.sum(axis=1).max(), costs)
     cascade = problems.attempt(read_cascade, study, network, costs)
-    if cascade is not None and periods is not None:
-        cascade = problems.attempt(with_inflow, study, cascade, periods)
     if thermal and cascade and (shared := sorted(set(thermal.name) & set(cascade.name))):
         problems.add(
             f"{study.label}: data.hydro: {listing(shared)} is also the name of a thermal unit. "
             "Rename the plant."
         )
+    if cascade is not None and periods is not None:
+        cascade = problems.attempt(with_inflow, study, cascade, periods)
 
     uncertainty = actual = None
     if settings is not None and renewables is not None:

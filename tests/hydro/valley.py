@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 import gridbender
+from cases.files import packaged_file
 
 STUDY = """format = 1
 kind = "hydro-dispatch"
 [data]
-network = "matpower:case9"
+network = "network.m"
 units = "units.csv"
 hydro = "hydro.csv"
 inflow = "inflow.csv"
@@ -18,6 +19,8 @@ forecast = "forecast.csv"
 actual = "actual.csv"
 [network]
 renewable_power_factor = 0.95
+vm_min_pu = 0.97
+vm_max_pu = 1.04
 [costs]
 thermal_reserve_per_mw = 4
 hydro_reserve_per_mw = 1
@@ -59,6 +62,9 @@ def errors_mw(count=40, seed=3):
 def write(folder):
     folder.mkdir(exist_ok=True)
     (folder / "study.toml").write_text(STUDY)
+    # Line 6-7 is rated lower than in the case, so that it binds.
+    case9 = packaged_file("matpower:case9").read_text()
+    (folder / "network.m").write_text(case9.replace("0.209\t150", "0.209\t125"))
     for name, text in FILES.items():
         (folder / f"{name}.csv").write_text(text)
     pd.DataFrame(errors_mw(), columns=["East", "West"]).to_csv(folder / "errors.csv", index=False)
