@@ -5,6 +5,7 @@ Its size does not depend on the samples. The chance limits (43) arrive as cuts.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,19 @@ import pyomo.environ as pyo
 
 from cases.network import Floats
 from cases.voltage.case import VoltageCase
+from engine.interfaces import Helpers, Search, Solution
+from engine.stop import Stop
+from master.solver import PyomoMaster
 from master.terms import linear
+
+
+class VoltageMaster(PyomoMaster):
+    def search(
+        self, start: Solution | None, target: float, gap: float, stop: Stop, helpers: Helpers
+    ) -> Search:
+        """There are no integers, so the warm linear program is the whole search."""
+        solution = self.relax(stop)
+        return Search([], math.inf) if solution is None else Search([solution], solution.objective)
 
 
 def voltage_model(
@@ -29,9 +42,7 @@ def voltage_model(
     _set_points_and_reserves(model, case)
     _affine_response(model, case, responds_to, mean_errors_mw)
     _voltages(model, elastic)
-    model.objective = pyo.Objective(
-        expr=sum(model.widening.values()) if elastic else _cost(model, case)
-    )
+    model.objective = pyo.Objective(expr=_widening(model, case) if elastic else _cost(model, case))
     return model
 
 
@@ -93,3 +104,10 @@ def _cost(model: Any, case: VoltageCase) -> Any:
             (1, model.response_cost),
         ]
     )
+
+
+def _widening(model: Any, case: VoltageCase) -> Any:
+    """In thousandths of a p.u. A slight price on reserve keeps idle devices from wandering."""
+    price = 0.01 / max(float((case.devices.p_max_mw - case.devices.p_min_mw).sum()), 1e-6)
+    reserves = [*model.reserve_up.values(), *model.reserve_down.values()]
+    return 1000 * sum(model.widening.values()) + linear((price, each) for each in reserves)

@@ -1,4 +1,4 @@
-"""A meshed network's loops, covered by small groups of buses: the cliques of a chordal extension."""
+"""A network's loops, covered by small groups of buses: the cliques of a chordal extension."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ _LARGEST_GROUP = 8
 
 
 class Loops:
-    """`groups` hold three buses or more. `pairs` numbers every two buses that share one, lower first.
+    """`groups` hold three buses or more. `pairs` numbers the buses that are linked, lower first.
 
-    Larger groups than a few buses cost more than they give, and are left out.
+    A branch in a loop links two buses, and so does a group. Large groups cost more than they give,
+    and are left out.
     """
 
     def __init__(self, network: Network) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ambiguity import NoRisk
 from ambiguity.families import FamilyRisk
 from cases.network import Floats
 from cases.reactive.case import Units
@@ -78,12 +79,16 @@ class ReactiveStudy(SnapshotStudy):
         return OperationReplay(operation, partial(_realised, units, float(fixed_cost)), request)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        return super().explain(outcome, master, stop) or [
-            "The cone relaxation shows no single limit to blame, so the obstacle is a loop, "
-            "the steps or the AC equations. Give the taps and shunts finer steps or more range, "
-            "widen the voltage band, or raise uncertainty.epsilon. `gridbender opf` shows whether "
-            "the network has an AC solution at all."
+        found = [] if outcome.notes else super().explain(outcome, master, stop)
+        if found:
+            return found
+        found = list(outcome.notes[:1]) or [
+            "The cones alone can be met, so the obstacle is a loop's flow or the size of the steps."
         ]
+        found.append("Raise the ratings, widen the voltage band, or add taps or shunts.")
+        if not isinstance(self.risk.model, NoRisk):
+            found.append(f"The margins for errors count too. {self.smaller_margins()}")
+        return found
 
     def shortfalls(self, plan: Plan, layout: Layout) -> list[str]:
         network, values = self.snapshot.network, plan.values

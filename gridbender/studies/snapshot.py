@@ -52,16 +52,21 @@ class SnapshotStudy(Study):
         """The limits that an elastic plan breaks, and what would mend each."""
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        shortfalls = self._least_shortfalls(self.risk, stop)
-        settings = self.snapshot.uncertainty.settings
-        if not shortfalls or isinstance(self.risk.model, NoRisk):
-            return shortfalls or []
         certain = FamilyRisk(NoRisk(self.risk.model.sites), dict.fromkeys(FAMILIES, 0.5))
         without_errors = self._least_shortfalls(certain, stop)
-        if without_errors is None:
-            return shortfalls
+        if without_errors is None or isinstance(self.risk.model, NoRisk):
+            return without_errors or []
         if without_errors:
-            return [*shortfalls, "The limits cannot be met even if the forecast is exact."]
+            return [*without_errors, "That is with an exact forecast. Errors need more room still."]
+        shortfalls = self._least_shortfalls(self.risk, stop)
+        if not shortfalls:
+            return []
+        cause = "The limits can be met at the forecast, so the margins for errors are the cause."
+        return [*shortfalls, f"{cause} {self.smaller_margins()}"]
+
+    def smaller_margins(self) -> str:
+        """The settings that would shrink the risk model's margins, as a sentence."""
+        settings = self.snapshot.uncertainty.settings
         remedies = ["choose a less cautious uncertainty.model"]
         if settings.model != "robust":
             remedies.insert(0, "raise uncertainty.epsilon")
@@ -69,11 +74,7 @@ class SnapshotStudy(Study):
             remedies.insert(0, "set a small uncertainty.radius, give more samples")
         elif settings.radius_in_use:
             remedies.insert(0, "lower uncertainty.radius")
-        return [
-            *shortfalls,
-            f"The limits can be met at the forecast, so the margins of {settings.model} are the "
-            f"cause. To shrink them, {', or '.join(remedies)}.",
-        ]
+        return f"To shrink those of {settings.model}, {', or '.join(remedies)}."
 
     def _least_shortfalls(self, risk: FamilyRisk, stop: Stop) -> list[str] | None:
         """None where even the elastic study found no plan in time."""

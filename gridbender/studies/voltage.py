@@ -44,15 +44,14 @@ class VoltageStudy(SnapshotStudy):
         ]
 
     def assemble(self, risk: FamilyRisk, elastic: bool) -> tuple[Master, Sequence[Check]]:
-        from master.solver import PyomoMaster
-        from master.voltage import voltage_model
+        from master.voltage import VoltageMaster, voltage_model
         from subproblems.voltage.checks import voltage_checks
 
         sites = risk.model.sites
         erring = risk.model.margin_bound(np.eye(sites)) > 0
         mean_mw = risk.model.expected_cost(np.zeros(sites), linear=1.0).mean_errors_mw
         model = voltage_model(self.case, erring, mean_mw, elastic)
-        master = PyomoMaster(model, solver=self.solver.name, seed=self.solver.seed)
+        master = VoltageMaster(model, seed=self.solver.seed)
         return master, voltage_checks(self.case, risk, master.layout, priced=not elastic)
 
     def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
@@ -80,10 +79,11 @@ class VoltageStudy(SnapshotStudy):
                 findings = plan.findings["voltage"][side]
                 worst = int(findings["excess_pu"].argmax())
                 bus, margin_pu = load_buses[worst], max(0.0, findings["margin_pu"][worst])
+                counting = f", counting {margin_pu:.2g} p.u. for errors" if margin_pu else ""
                 found.append(
                     f"At best, the voltage at bus {buses.number[bus]} is {widening_pu:.2g} p.u. "
-                    f"{way} its limit of {limit_pu[bus]:g}, counting {margin_pu:.2g} p.u. for "
-                    f"forecast errors. {remedy} voltage.substation_pu, or add a device near it."
+                    f"{way} its limit of {limit_pu[bus]:g}{counting}. {remedy} "
+                    "voltage.substation_pu, or add a device near it."
                 )
         return found
 

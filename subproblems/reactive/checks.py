@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from ambiguity.families import FamilyRisk
@@ -14,22 +15,27 @@ from subproblems.reactive.dispatch import ExactDispatch
 from subproblems.reactive.exact import ExactCheck
 from subproblems.reactive.limits import FAMILIES, ChanceCheck
 from subproblems.reactive.loops import LoopCheck
+from subproblems.reactive.tailing import UntilFlat
 
 
 def reactive_checks(
     case: ReactiveCase, risk: FamilyRisk, loops: Loops | None, layout: Layout, priced: bool = True
 ) -> list[Check]:
-    """Unless they are `priced`, these are the cone model's limits alone."""
+    """Unless they are `priced`, these are the relaxation's limits alone.
+
+    The cuts that hold everywhere come first, so that they prove a bound before any local cut.
+    """
     response = ExactDispatch(case, risk, case.neutral_positions).reference_response()
-    checks = [
-        Check("cone", partial(ConeCheck, case, layout), 2),
-        Check("chance", partial(ChanceCheck, case, risk, response, layout), len(FAMILIES), stage=1),
-    ]
+    convex = [Check("cone", partial(ConeCheck, case, layout), 2)]
     if loops is not None:
-        checks.append(Check("loop", partial(LoopCheck, case, loops, layout), 1))
-    if priced:
-        checks += [
-            Check("cost", partial(CostCheck, case, risk.model, layout), 1),
-            Check("exact", partial(ExactCheck, case, risk, response, layout), 1, stage=2),
-        ]
-    return checks
+        convex.append(Check("loop", partial(LoopCheck, case, loops, layout), 1))
+    chance = Check("chance", partial(ChanceCheck, case, risk, response, layout), len(FAMILIES), 1)
+    if not priced:
+        return [*convex, chance]
+    convex.append(Check("cost", partial(CostCheck, case, risk.model, layout), 1))
+    flat = int(layout["cost"]), case.solver.gap
+    return [
+        *(replace(check, build=partial(UntilFlat, check.build, *flat)) for check in convex),
+        chance,
+        Check("exact", partial(ExactCheck, case, risk, response, layout), 1, stage=2),
+    ]

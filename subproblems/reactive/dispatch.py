@@ -17,7 +17,8 @@ from powerflow.response import Quantities, Response
 _MOST_PASSES = 16
 # From this pass on margins only grow, which ends any cycle between two solutions.
 _SAFE_FROM_PASS = 6
-_WIDE_BAND_PU = (0.7, 1.3)
+# Missing reactive power is blamed only where a line's rating cannot be.
+_REACTIVE_WEIGHT = 3.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,22 @@ class Dispatch:
     vm_pu: Floats
     va_deg: Floats
     cost: float
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The AC solution that comes nearest to the limits. `lacking_mvar` is for each bus."""
+
+    positions: Ints
+    participation: Floats
+    overload_mva: Floats
+    lacking_mvar: Floats
+    solution: AcSolution
+    response: Response
+
+    @property
+    def cost(self) -> float:
+        return self.solution.objective
 
 
 class ExactDispatch:
@@ -53,35 +70,52 @@ class ExactDispatch:
         self.solves = 0
 
     def reference_response(self) -> Response:
-        """The response at the cheapest dispatch with no errors, or failing that at one near it."""
-        units, count = self._case.units, len(self._case.units)
-        no_margins, no_reserves = np.zeros((2, len(self.quantities))), np.zeros((2, count))
+        """The response at the cheapest dispatch with no errors, or at the nearest to feasible."""
+        units = self._case.units
+        no_margins, no_reserves = np.zeros((2, len(self.quantities))), np.zeros((2, len(units)))
         solution = self._solve(no_margins, no_reserves, units.active_cost[1], None)
         if not solution.converged:
-            solution = self._solve(no_margins, no_reserves, units.active_cost[1], None, wide=True)
+            solution = self._solve(no_margins, no_reserves, None, None)
         if solution.converged:
             return self._linearise(solution)
         flat = np.zeros(len(self._network.buses))
         return self._linearise(replace(solution, vm_pu=flat + 1, va_deg=flat))
 
+    def least_shortfall(
+        self, participation: Floats, near: Shortfall | None, first: Response
+    ) -> Shortfall | None:
+        """How near the limits can be met, with the margins at `near`, or else at `first`."""
+        policy = self._policy(participation)
+        margins = self._margins(first if near is None else near.response, policy)
+        reserves_mw = self._risk.reserves_mw(policy, on_total=True)
+        solution = self._solve(margins, reserves_mw, None, near and near.solution)
+        if not solution.converged:
+            return None
+        count, buses = 2 * len(self._case.units), len(self._network.buses)
+        given, absorbed, overload_mva = np.split(solution.controls[count:], [buses, 2 * buses])
+        return Shortfall(
+            self._positions,
+            participation,
+            overload_mva,
+            given - absorbed,
+            solution,
+            self._linearise(solution),
+        )
+
     def solve(self, participation: Floats, p_mw: Floats, first: Response) -> Dispatch | None:
         """`p_mw` and the `first` response are guesses. None where no solution was found."""
         units, quantities = self._case.units, self.quantities
-        policy = -np.outer(participation, np.ones(self._risk.model.sites))
+        policy = self._policy(participation)
         reserves_mw = self._risk.reserves_mw(policy, on_total=True)
         margins = self._margins(first, policy)
-        solution, safe, trusted = None, None, False
+        solution, safe = None, None
         for passes in range(_MOST_PASSES):
             mean_mw = self._worst_cost(p_mw, participation)[1]
             slope = units.active_cost[1] - 2 * units.active_cost[2] * mean_mw * participation
             found = self._solve(margins, reserves_mw, slope, solution)
             if not found.converged:
-                if trusted or not margins.any():
-                    break
-                # The guessed margins may be to blame. Find this network's own.
-                margins, trusted = np.zeros_like(margins), True
-                continue
-            solution, trusted = found, True
+                break
+            solution = found
             p_mw, q_mvar = np.split(solution.controls, 2)
             response = self._linearise(solution)
             needed, room = self._margins(response, policy), quantities.room(response.nominal)
@@ -102,13 +136,17 @@ class ExactDispatch:
             margins = needed if passes < _SAFE_FROM_PASS else np.maximum(margins, needed)
         return safe
 
+    def _policy(self, participation: Floats) -> Floats:
+        return -np.outer(participation, np.ones(self._risk.model.sites))
+
     def _worst_cost(self, p_mw: Floats, participation: Floats) -> tuple[float, float]:
         curve = self._case.units.response_curve(p_mw, participation)
         worst = self._risk.model.expected_cost(**curve)
         return worst.value, worst.mean
 
     def _linearise(self, solution: AcSolution) -> Response:
-        generated_mvar = self._unit_buses @ np.split(solution.controls, 2)[1]
+        count = len(self._case.units)
+        generated_mvar = self._unit_buses @ solution.controls[count : 2 * count]
         return self.quantities.linearise(
             solution.vm_pu, solution.va_deg, generated_mvar, self._error_mva, self._unit_buses
         )
@@ -120,47 +158,56 @@ class ExactDispatch:
         return self._risk.margins(family, response.exposure(policy), response.direct, room)
 
     def _solve(
-        self,
-        margins: Floats,
-        reserves_mw: Floats,
-        slope: Floats,
-        start: AcSolution | None,
-        wide: bool = False,
+        self, margins: Floats, reserves_mw: Floats, slope: Floats | None, start: AcSolution | None
     ) -> AcSolution:
-        """Controls are the units' active outputs and then their reactive ones."""
+        """Controls are the units' active outputs and then their reactive ones.
+
+        With no cost `slope`, it minimises further controls instead: MVAr given at each bus, MVAr
+        absorbed at each bus, and each branch's overload.
+        """
         case, units, quantities = self._case, self._case.units, self.quantities
         high, low = quantities.high - margins[0], quantities.low + margins[1]
-        buses, at_buses = self._network.buses, sparse.csr_array(self._unit_buses)
+        buses, lines = self._network.buses, self._network.branches
         band_pu = np.array([buses.vm_min_pu, buses.vm_max_pu])
         squared = np.array([low, high])[:, quantities.voltages]
         band_pu[:, quantities.load_buses] = np.sqrt(np.maximum(squared, 0))
-        rating_mva = self._ratings_mva(low, high, start)
-        if wide:
-            band_pu[:, quantities.load_buses] = np.array(_WIDE_BAND_PU)[:, None]
-            rating_mva[:] = np.inf
-        idle = sparse.csr_array(at_buses.shape)
-        reactive = sparse.hstack([idle, at_buses], format="csr")
-        bus_limits = LinearRows(
-            reactive[quantities.unit_buses], low[quantities.reactive], high[quantities.reactive]
-        )
-        problem = AcProblem(
-            self._network, sparse.hstack([at_buses, idle], format="csr"), reactive, None, bus_limits
-        )
         lowest_mw = units.p_min_mw + reserves_mw[1]
         # The master meets a unit's range only to its own rounding.
         highest_mw = np.maximum(units.p_max_mw - reserves_mw[0], lowest_mw)
+
+        outputs, extra = 2 * len(units), 0 if slope is not None else 2 * len(buses) + len(lines)
+
+        def controls(count: int, first: int) -> sparse.sparray:
+            return sparse.eye_array(count, outputs + extra, k=first, format="csr")
+
+        at_buses = sparse.csr_array(self._unit_buses)
+        active = at_buses @ controls(len(units), 0)
+        reactive = at_buses @ controls(len(units), len(units))
+        bus_limits = LinearRows(
+            reactive[quantities.unit_buses], low[quantities.reactive], high[quantities.reactive]
+        )
+        if slope is None:
+            reactive += controls(len(buses), outputs) - controls(len(buses), outputs + len(buses))
+            overload = controls(len(lines), outputs + 2 * len(buses))
+            weights = [0.0, _REACTIVE_WEIGHT, 1.0]
+            costs = [np.repeat(weights, [outputs, 2 * len(buses), len(lines)])]
+        else:
+            overload = None
+            costs = [
+                np.concatenate([slope, units.reactive_cost[1]]),
+                np.concatenate([units.active_cost[2], units.reactive_cost[2]]),
+            ]
         self.solves += 1
-        return problem.solve(
+        return AcProblem(self._network, active, reactive, overload, bus_limits).solve(
             case.snapshot.injection_mva.real,
             case.snapshot.injection_mva.imag,
-            np.concatenate([lowest_mw, units.q_min_mvar]),
-            np.concatenate([highest_mw, units.q_max_mvar]),
-            np.concatenate([slope, units.reactive_cost[1]]),
-            np.concatenate([units.active_cost[2], units.reactive_cost[2]]),
+            np.concatenate([lowest_mw, units.q_min_mvar, np.zeros(extra)]),
+            np.concatenate([highest_mw, units.q_max_mvar, np.full(extra, np.inf)]),
+            *costs,
             start=start,
             vm_min_pu=band_pu[0],
             vm_max_pu=band_pu[1],
-            rating_mva=rating_mva,
+            rating_mva=self._ratings_mva(low, high, start),
         )
 
     def _ratings_mva(self, low: Floats, high: Floats, last: AcSolution | None) -> Floats:

@@ -1,8 +1,10 @@
-"""Turns an integer point of the cone model into a plan: an exact AC solution."""
+"""Turns an integer point of the relaxation into a plan: an exact AC solution."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,92 +14,142 @@ from cases.reactive.case import ReactiveCase
 from engine.cut import Cut
 from engine.interfaces import Candidate, Layout, Outcome, Task
 from powerflow.response import Response
-from subproblems.reactive.dispatch import Dispatch, ExactDispatch
+from subproblems.reactive.dispatch import Dispatch, ExactDispatch, Shortfall
 
-_MOST_SETTINGS_REFUSED = 8
-_MOST_NEIGHBOURS = 40
-_NO_SOLUTION = "At some of the relaxation's choices, no AC solution was found within the limits."
+Point = TypeVar("Point", Dispatch, Shortfall)
+
+# Budgets for a whole run.
+_MOST_FAILURES = 3
+_MOST_NEIGHBOURS = 60
 
 
 class ExactCheck:
     """The plan is in the findings, and its cost above the relaxation's is the extra cost.
 
-    On a meshed network the cone model can misjudge the steps. So where the exact cost misses the
-    gap, neighbouring steps are tried, up to a budget for the whole run.
+    The relaxation can misjudge the steps. So where the exact problem has no solution, or its cost
+    misses the gap, neighbouring steps are tried.
     """
 
     def __init__(
         self, case: ReactiveCase, risk: FamilyRisk, response: Response, layout: Layout
     ) -> None:
         self._case, self._risk, self._response, self._layout = case, risk, response, layout
-        self._sizes = np.array([len(each.settings) for each in case.stepped], dtype=np.int64)
         self._choices = case.by_device(layout["chosen"])
-        self._solves = 0
+        self._tolerance_mva = case.snapshot.tolerances.limit_mw
+        self._solves = self._neighbours = 0
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
-        refused, tried = task.previous.get("effort", np.zeros(2, dtype=int))
-        if not candidate.integral:
-            return Outcome(feasible=False, findings={"effort": np.array([refused, tried])})
+        effort = task.previous.get("effort", np.zeros(3, dtype=int))
+        plans, failures, self._neighbours = effort.tolist()
+        if not candidate.integral or failures >= _MOST_FAILURES:
+            cuts = [_giving_up()] if candidate.integral and not plans else []
+            return Outcome(cuts, feasible=False, findings={"effort": effort})
         values, self._solves = candidate.values, 0
         relaxed_cost = float(values[self._layout["cost"]])
+        p_mw = values[self._layout["power"]]
         chosen = np.array([values[columns].argmax() for columns in self._choices], dtype=np.int64)
-        best, cuts = self._dispatch(chosen, values), []
+        shares = np.maximum(values[self._layout["participation"]], 0.0)
+        shares /= shares.sum()
+        best, nearest = self._dispatch(chosen, shares, p_mw, self._response), None
         if best is None:
-            refused += 1
-            best = self._fall_back(chosen, values) if refused <= 2 else None
-            if best is None and len(chosen) and refused <= _MOST_SETTINGS_REFUSED:
-                cuts.append(self._refusal(chosen))
-        if best is not None:
-            enough = relaxed_cost + self._case.solver.gap * abs(relaxed_cost)
-            best, tried = self._improved(best, values, enough, int(tried))
-        findings = {"effort": np.array([refused, tried])}
-        counts = {"ac_solves": self._solves}
+            nearest = self._nearest(chosen, shares)
+            if nearest is not None and nearest.cost <= self._tolerance_mva:
+                best = self._dispatch(
+                    nearest.positions, nearest.participation, p_mw, nearest.response
+                )
         if best is None:
-            return Outcome(cuts, False, findings=findings, counts=counts, note=_NO_SOLUTION)
-        findings |= {name: np.asarray(value) for name, value in asdict(best).items()}
-        return Outcome((), True, best.cost - relaxed_cost, findings, counts)
+            findings = {"effort": np.array([plans, failures + 1, self._neighbours])}
+            cuts = [] if plans else [self._refusal(chosen)]
+            note = "" if plans else self._why_not(nearest)
+            return Outcome(cuts, False, 0.0, findings, {"ac_solves": self._solves}, note)
+
+        response = self._response if nearest is None else nearest.response
+        best = self._descend(
+            best,
+            lambda at, near: self._dispatch(at, near.participation, near.p_mw, response),
+            enough=relaxed_cost + self._case.solver.gap * abs(relaxed_cost),
+        )
+        findings = {name: np.asarray(value) for name, value in asdict(best).items()}
+        findings["effort"] = np.array([plans + 1, failures, self._neighbours])
+        return Outcome((), True, best.cost - relaxed_cost, findings, {"ac_solves": self._solves})
 
     def _dispatch(
-        self, positions: Ints, values: Floats, share: Floats | None = None
+        self, positions: Ints, shares: Floats, p_mw: Floats, first: Response
     ) -> Dispatch | None:
-        if share is None:
-            share = np.maximum(values[self._layout["participation"]], 0.0)
         exact = ExactDispatch(self._case, self._risk, positions)
-        found = exact.solve(share / share.sum(), values[self._layout["power"]], self._response)
+        found = exact.solve(shares, p_mw, first)
         self._solves += exact.solves
         return found
 
-    def _fall_back(self, chosen: Ints, values: Floats) -> Dispatch | None:
-        """Try steps nearer to neutral, and then participation in proportion to range."""
-        neutral, units = self._case.neutral_positions, self._case.units
-        options = dict.fromkeys(map(tuple, (chosen, (chosen + neutral) // 2, neutral)))
-        attempts = [(option, None) for option in list(options)[1:]]
-        spread = [(option, units.p_max_mw - units.p_min_mw) for option in options]
-        for option, share in [*attempts, *spread]:
-            if found := self._dispatch(np.array(option, dtype=np.int64), values, share):
-                return found
-        return None
+    def _shortfall(
+        self, positions: Ints, shares: Floats, near: Shortfall | None
+    ) -> Shortfall | None:
+        self._solves += 1
+        exact = ExactDispatch(self._case, self._risk, positions)
+        return exact.least_shortfall(shares, near, self._response)
 
-    def _improved(
-        self, best: Dispatch, values: Floats, enough: float, tried: int
-    ) -> tuple[Dispatch, int]:
+    def _nearest(self, chosen: Ints, shares: Floats) -> Shortfall | None:
+        """Start from the relaxation's choices, or from neutral steps, or from even shares."""
+        ranges_mw = self._case.units.p_max_mw - self._case.units.p_min_mw
+        best = None
+        for positions, each in (
+            (chosen, shares),
+            (self._case.neutral_positions, shares),
+            (chosen, ranges_mw / ranges_mw.sum()),
+        ):
+            found = self._shortfall(positions, each, None)
+            if found is not None and (best is None or found.cost < best.cost - self._tolerance_mva):
+                best = found
+        return best and self._descend(
+            best,
+            lambda at, near: self._shortfall(at, near.participation, near),
+            enough=self._tolerance_mva / 10,
+        )
+
+    def _descend(
+        self, best: Point, attempt: Callable[[Ints, Point], Point | None], enough: float
+    ) -> Point:
         """Step one device at a time for as long as the cost falls, until no step helps."""
-        moves = [(device, way) for device in range(len(self._sizes)) for way in (1, -1)]
+        moves = [(device, way) for device in range(len(self._choices)) for way in (1, -1)]
         move, failures = 0, 0
-        while failures < len(moves) and best.cost > enough and tried < _MOST_NEIGHBOURS:
+        while failures < len(moves) and best.cost > enough and self._neighbours < _MOST_NEIGHBOURS:
             device, way = moves[move % len(moves)]
             positions, found = best.positions.copy(), None
             positions[device] += way
-            if 0 <= positions[device] < self._sizes[device]:
-                tried += 1
-                found = self._dispatch(positions, values, best.participation)
-            if found is not None and found.cost < best.cost - 1e-7 * abs(best.cost):
+            if 0 <= positions[device] < len(self._choices[device]):
+                self._neighbours += 1
+                found = attempt(positions, best)
+            if found is not None and found.cost < best.cost - 1e-6 * abs(best.cost):
                 best, failures = found, 0
             else:
                 move, failures = move + 1, failures + 1
-        return best, tried
+        return best
 
     def _refusal(self, chosen: Ints) -> Cut:
+        if not len(chosen):
+            return _giving_up()
         columns = [each[position] for each, position in zip(self._choices, chosen, strict=True)]
         origin = "taps and shunts with no AC solution"
         return Cut.from_terms([(columns, 1.0)], len(columns) - 1, "ac", origin, convex=False)
+
+    def _why_not(self, nearest: Shortfall | None) -> str:
+        network, parts = self._case.snapshot.network, []
+        if nearest is not None:
+            overload_mva, lacking_mvar = nearest.overload_mva, nearest.lacking_mvar
+            for branch in np.argsort(-overload_mva)[:3]:
+                if overload_mva[branch] > self._tolerance_mva / 10:
+                    name = network.branch_name(branch)
+                    parts.append(f"line {name} is {overload_mva[branch]:,.3g} MVA over its rating")
+            for bus in np.argsort(-np.abs(lacking_mvar))[:3]:
+                if abs(lacking_mvar[bus]) > self._tolerance_mva / 10:
+                    parts.append(
+                        f"bus {network.buses.number[bus]} has {abs(lacking_mvar[bus]):,.3g} MVAr "
+                        f"too {'little' if lacking_mvar[bus] > 0 else 'much'}"
+                    )
+        start = "No exact AC solution within the limits was found near a point of the relaxation."
+        return f"{start} In the nearest one, {' and '.join(parts)}." if parts else start
+
+
+def _giving_up() -> Cut:
+    """A local cut that nothing meets, which ends the run as a failure to find an AC solution."""
+    return Cut(np.zeros(0, dtype=np.int64), np.zeros(0), -1.0, "ac", "no AC solution", convex=False)

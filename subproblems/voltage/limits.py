@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ambiguity.families import FamilyRisk
-from cases.network import Floats
+from cases.network import Floats, Ints
 from cases.tolerances import VOLTAGE_PU
 from cases.voltage.case import VoltageCase
 from engine.cut import Cut
 from engine.interfaces import Candidate, Findings, Layout, Outcome, Task
 from powerflow.response import SIDES, SIGNS, Quantities, Response
 
-# Neighbouring buses give nearly the same cut.
-_NEW_BUSES_PER_ROUND = 2
+_NEW_BUSES_PER_ROUND = 8
 # Two linearisations can each prefer the other's plan. After this many, a safe plan is enough.
 _MOST_RELINEARISATIONS = 40
 _COLLAPSE_BISECTIONS = 7
@@ -54,7 +53,8 @@ class VoltageCheck:
 
         watched = task.previous.get("watched", np.zeros(len(excess), dtype=bool)).copy()
         broken = excess > self._tolerance_pu
-        watched[np.argsort(-excess)[: min(_NEW_BUSES_PER_ROUND, broken.sum())]] = True
+        peaks = self._peaks(excess)
+        watched[peaks[broken[peaks]][:_NEW_BUSES_PER_ROUND]] = True
         drift = self._drift_pu(values, side, response, exposure, worst_mw)
         stale = watched & (drift > self._tolerance_pu / 2) & (excess + drift > -self._tolerance_pu)
         passes = int(task.previous.get("passes", 0))
@@ -110,6 +110,16 @@ class VoltageCheck:
         rest = quantities.slopes(*state, (1 - solvable) * asked[:, None])[:, 0]
         return replace(response, nominal=response.nominal + rest), {}
 
+    def _peaks(self, excess: Floats) -> Ints:
+        """The buses that are worse than their neighbours, worst first. The rest add little."""
+        quantities = self._quantities
+        ends = quantities.flow.admittance
+        at_bus, beside = np.full((2, len(quantities.regulated)), -np.inf)
+        at_bus[quantities.load_buses] = excess
+        np.maximum.at(beside, ends.near, at_bus[ends.far])
+        order = np.argsort(-excess)
+        return order[(excess >= beside[quantities.load_buses])[order]]
+
     def _drift_pu(
         self, values: Floats, side: int, response: Response, exposure: Floats, worst_mw: Floats
     ) -> Floats:
@@ -120,7 +130,7 @@ class VoltageCheck:
             drift += np.abs(values[self._layout["voltage"]] - response.nominal)
         return drift
 
-    def _columns(self, side: int) -> np.ndarray:
+    def _columns(self, side: int) -> Ints:
         return self._layout["exposure"][side]
 
     def _limit_cut(self, side: int, bus: int, errors_mw: Floats) -> Cut:

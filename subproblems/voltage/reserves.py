@@ -28,12 +28,14 @@ class ReserveCheck:
         response, power_mw = values[layout["response"]], values[layout["power"]]
         needed_mw = self._risk.reserves_mw(response)
         short_mw = needed_mw - values[self._reserves]
+        room_mw = np.array([devices.p_max_mw - power_mw, power_mw - devices.p_min_mw])
+        cramped = needed_mw > room_mw + self._tolerance_mw
+        worth_cutting = short_mw > _SMALLEST_MW if self._priced else cramped
         cuts = [] if task.previous else self._first_cuts()
         for side, sign in enumerate(SIGNS):
-            short = np.flatnonzero(short_mw[side] > _SMALLEST_MW)
+            short = np.flatnonzero(worth_cutting[side])
             worst = self._risk["reserve"].worst_case(sign * response[short])
             cuts += [self._cut(side, *pair) for pair in zip(short, worst, strict=True)]
-        room_mw = np.array([devices.p_max_mw - power_mw, power_mw - devices.p_min_mw])
         extra_cost = 0.0
         if self._priced:
             prices = np.array([devices.reserve_up_cost, devices.reserve_down_cost])
@@ -44,8 +46,7 @@ class ReserveCheck:
                 price = np.outer(devices.cost, worst_cost.mean_errors_mw)
                 terms = [(layout["response"], price), (layout["response_cost"], -1.0)]
                 cuts.append(Cut.from_terms(terms, 0.0, "expected-cost", "the response's cost"))
-        feasible = bool((needed_mw <= room_mw + self._tolerance_mw).all())
-        return Outcome(cuts, feasible, extra_cost, {"needed_mw": needed_mw})
+        return Outcome(cuts, not cramped.any(), extra_cost, {"needed_mw": needed_mw})
 
     def _first_cuts(self) -> list[Cut]:
         """The worst error of each site and of the total, so that no response starts out free."""
