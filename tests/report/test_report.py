@@ -103,7 +103,8 @@ def test_a_thousand_units_make_a_small_page(tmp_path):
     units = pd.DataFrame({"name": [f"G{k}" for k in range(1000)], "bus": 2, "p_min_mw": 0})
     units = units.assign(p_max_mw=0.25, segment_1_end_mw=0.25, segment_1_cost=units.index + 1.0)
     files = FILES | {"units_csv": units.assign(must_run=1).to_csv(index=False)}
-    result = solve_tiny(tmp_path, {"uncertainty.model": "none"}, **files)
+    simple = {"uncertainty.model": "none", "security.line_outages": False}
+    result = solve_tiny(tmp_path, simple, **files)
     assert "Only 60 fit here" in read(result).text
     assert (result.folder / "report.html").stat().st_size < 150_000
 
