@@ -24,12 +24,14 @@ from cases.siting.weather_records import (
     Records,
     output_per_kw,
 )
-from cases.tables.cells import is_blank
+from cases.tables.cells import is_blank, is_number
 
 _MOST_MB = 200
 _HEAD_CHARACTERS = 20_000
 _MISSING_MARKS = (-9999, -9900, -999, 9999)
 _EPW_MISSING_TEMPERATURE = 99.9
+_EPW_FIELDS = 35
+_PVGIS_COLUMNS = ("T2m", "G(h)", "G(i)", "Gb(i)", "Gd(i)", "Gr(i)")
 _PLANE_PARTS = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 # Each format's first line, where titles may have been put above it.
 _BEGINNINGS = {
@@ -104,7 +106,9 @@ def _as_published(text: str) -> list[str]:
     """The lines that pvlib expects, after a spreadsheet has changed delimiters and padded rows."""
     delimiter = max(",;\t", key=lambda mark: text.count(mark) * (1 if mark == "," else 2))
     lines = []
-    for row in csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True):
+    for row in csv.reader(
+        text.replace("\u2212", "-").split("\n"), delimiter=delimiter, skipinitialspace=True
+    ):
         line = ",".join(cell.strip().replace(",", ".") for cell in row).rstrip(",")
         if line and not line.startswith("#"):
             lines.append(line)
@@ -118,6 +122,12 @@ def _parse(form: str, text: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     if form == "PVGIS":
         return _parse_pvgis(text)
     lines = _as_published(text)
+    if form == "EPW":
+        # pvlib counts on eight lines of heading, and on fields that older files lack.
+        rows = [
+            line + "," * (_EPW_FIELDS - 1 - line.count(",")) for line in lines if line[0].isdigit()
+        ]
+        lines = [lines[0], *["COMMENTS"] * 7, *rows]
     source = io.StringIO("\n".join(lines))
     frame, site = iotools.read_epw(source) if form == "EPW" else iotools.read_tmy3(source)
     # PVGIS names the site's zone in its EPW files, but leaves their rows in UTC.
@@ -137,16 +147,32 @@ def _parse_pvgis(text: str) -> tuple[pd.DataFrame, dict[str, Any]]:
         lines = _as_published(text)
         typical, kind = any(line.startswith("time(UTC)") for line in lines[:30]), "csv"
         longitude_deg = lines[1].split(":")[1].strip(" ,")
-        is_row = [bool(re.match(r"\d{8}:", line)) for line in lines]
-        end = len(lines) - is_row[::-1].index(True)
-        head = [line.replace(":,", ":") for line in lines[: is_row.index(True)]]
-        text = "\n".join([*head, *lines[len(head) : end], "", ""])
+        header = next((at for at, line in enumerate(lines) if re.match(r"time[(,]", line)), None)
+        if header is None:
+            raise ValueError("no header row starts with the time")
+        head = [line.replace(":,", ":") for line in lines[:header]]
+        text = "\n".join([*head, *_pvgis_rows(lines[header:]), "", ""])
     if typical:
         source = io.StringIO(text) if kind == "json" else io.BytesIO(text.encode())
         frame, _ = iotools.read_pvgis_tmy(source, pvgis_format=kind)
     else:
         frame, _ = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=kind)
     return frame, {"typical": typical, "utc_offset_h": 0.0, "longitude_deg": float(longitude_deg)}
+
+
+def _pvgis_rows(lines: list[str]) -> list[str]:
+    """The header and its rows with only the columns in use, as pvlib refuses a gap in any."""
+    names = lines[0].split(",")
+    kept = [at for at, name in enumerate(names) if name in _PVGIS_COLUMNS]
+    rows = [",".join([names[0], *(names[at] for at in kept), "Int"])]
+    for line in filter(re.compile(r"\d{8}:").match, lines):
+        cells = line.split(",") + [""] * len(names)
+        for at in kept:
+            if not is_number(cells[at]) and not is_blank(cells[at]):
+                raise ValueError(f"{names[at]} at {cells[0]} is {cells[at]}, not a number")
+        values = (cells[at] if is_number(cells[at]) else "nan" for at in kept)
+        rows.append(",".join([cells[0], *values, "0"]))
+    return rows
 
 
 def _values(label: str, frame: pd.DataFrame, column: str, usual: tuple[float, float]) -> Floats:

@@ -17,6 +17,8 @@ from gridbender.tabulation.frames import long_table
 from powerflow.radial import AcFeeder, Feeder, FeederStates
 
 _BINDING_LOADING = 0.999
+States = dict[str, FeederStates]
+Flows = dict[str, tuple[Floats, Floats]]
 
 
 def tabulate_siting(
@@ -26,7 +28,7 @@ def tabulate_siting(
     settings, numbers = case.settings, case.network.buses.number
     sites = np.flatnonzero(inverters)
     capacity_kw = inverters[sites] * settings.pv.inverter_kw
-    ac, dispatch, states, loss_kw = AcFeeder(feeder), {}, {}, {}
+    ac, dispatch, states, flows = AcFeeder(feeder), {}, {}, {}
     for end, name in enumerate((*ENDS, "no_pv")):
         load_mw, load_mvar = case.load_mw.copy(), case.load_mvar.copy()
         if name in ENDS:
@@ -35,7 +37,8 @@ def tabulate_siting(
             load_mw[:, sites] -= dispatch[f"p_{name}_kw"] / 1000
             load_mvar[:, sites] -= site_mvar[:, end]
         states[name] = ac.states(load_mw, load_mvar)
-        loss_kw[name] = feeder.loss_kw(*feeder.flows(load_mw, load_mvar))
+        flows[name] = feeder.flows(load_mw, load_mvar)
+    loss_kw = {name: feeder.loss_kw(*each) for name, each in flows.items()}
     investment = [settings.economics.annual_investment(1, kw) for kw in capacity_kw]
     tables = {
         "sites": pd.DataFrame(
@@ -48,8 +51,8 @@ def tabulate_siting(
         ),
         "hours": _hours(case, output_pu, loss_kw, states),
         "inverters": long_table(case.periods, "bus", numbers[sites], **dispatch),
-        "buses": _buses(case, feeder, states),
-        "branches": _branches(case, states),
+        "buses": _buses(case, feeder, states, flows),
+        "branches": _branches(case, feeder, states, flows),
     }
     costs = {"investment": float(sum(investment)), "losses": float(tables["hours"].loss_cost.sum())}
     hours = tables["hours"]
@@ -73,7 +76,7 @@ def tabulate_siting(
 
 
 def _hours(
-    case: SitingCase, output_pu: Floats, loss_kw: dict[str, Floats], states: dict[str, FeederStates]
+    case: SitingCase, output_pu: Floats, loss_kw: dict[str, Floats], states: States
 ) -> pd.DataFrame:
     period = np.arange(case.periods)
     worst = (loss_kw["high"] > loss_kw["low"]).astype(int)
@@ -100,9 +103,11 @@ def _hours(
     )
 
 
-def _buses(case: SitingCase, feeder: Feeder, states: dict[str, FeederStates]) -> pd.DataFrame:
+def _buses(case: SitingCase, feeder: Feeder, states: States, flows: Flows) -> pd.DataFrame:
     buses = case.network.buses
-    vm_pu = np.array([states[end].vm_pu for end in ENDS])
+    # A limit must hold on the linear flow too, and may bind there first.
+    linear_pu = [feeder.voltages_pu(*flows[end]) for end in ENDS]
+    vm_pu = np.array([*linear_pu, *(states[end].vm_pu for end in ENDS)])
     room_pu = np.minimum(vm_pu - buses.vm_min_pu, buses.vm_max_pu - vm_pu).min(axis=0)
     return long_table(
         case.periods,
@@ -115,11 +120,13 @@ def _buses(case: SitingCase, feeder: Feeder, states: dict[str, FeederStates]) ->
     )
 
 
-def _branches(case: SitingCase, states: dict[str, FeederStates]) -> pd.DataFrame:
+def _branches(case: SitingCase, feeder: Feeder, states: States, flows: Flows) -> pd.DataFrame:
     lines, numbers = case.network.branches, case.network.buses.number
     amperes = amperes_per_mva(case.network)
     rating_mva = np.where(np.isfinite(lines.rating_mva), lines.rating_mva, np.nan)
     loading = np.maximum(states["low"].current_mva, states["high"].current_mva) / rating_mva
+    linear = np.max([np.hypot(*flows[end]) for end in ENDS], axis=0) / feeder.flow_limit_mva
+    fed_bus = np.argsort(feeder.branch)[-len(lines) :]
     return long_table(
         case.periods,
         "branch",
@@ -129,5 +136,5 @@ def _branches(case: SitingCase, states: dict[str, FeederStates]) -> pd.DataFrame
         **{f"current_{name}_a": amperes * state.current_mva for name, state in states.items()},
         limit_a=amperes * rating_mva,
         loading=loading,
-        binding=(loading > _BINDING_LOADING).astype(int),
+        binding=(np.fmax(loading, linear[:, fed_bus]) > _BINDING_LOADING).astype(int),
     )

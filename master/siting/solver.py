@@ -9,15 +9,20 @@ import numpy as np
 
 from cases.network import Floats
 from cases.siting.case import SitingCase
-from engine.interfaces import Helpers, Solution
+from engine.interfaces import Helpers, Search, Solution
 from engine.stop import Stop
 from master.milp import HighsSearch, MilpRequest
 from master.siting.model import siting_model
 from master.solver import INTEGRALITY_TOLERANCE, PyomoMaster
 from powerflow.radial import Feeder
 
-_MOST_PROPOSALS = 4
+_MOST_PROPOSALS = 3
 _MOST_NODES = 200
+# The relaxation is tight and branching splits the feeder, so HiGHS's sub-searches do not pay.
+_OPTIONS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
 class SitingMaster(PyomoMaster):
@@ -45,7 +50,7 @@ class SitingMaster(PyomoMaster):
                 gap / 10,
                 time_limit_s=stop.remaining_s,
                 seed=self.seed,
-                options={"mip_max_nodes": _MOST_NODES},
+                options=_OPTIONS | {"mip_max_nodes": _MOST_NODES},
             )
             search = HighsSearch(replace(program, upper=upper), request)
             search.run(lambda: stop.requested)
@@ -53,3 +58,6 @@ class SitingMaster(PyomoMaster):
             if found is None or (plan and found.objective > plan.objective * (1 - gap / 10)):
                 return
             yield found
+
+    def search_on_highs(self, request: MilpRequest, stop: Stop, helpers: Helpers) -> Search:
+        return super().search_on_highs(replace(request, options=_OPTIONS), stop, helpers)
