@@ -172,6 +172,13 @@ class HydroCase:
         q_mvar = self.renewable_mvar_per_mw * forecast_mw + fixed_mvar - self.load_mvar.T
         return forecast_mw - self.load_mw.T + 1j * q_mvar
 
+    def loss_shares(self, highest_mw: Floats) -> Floats:
+        """Who supplies the losses: the thermal units, by their room above output and reserve."""
+        # The floor leaves the shares defined when every unit is full.
+        room_mw = np.maximum(self.machines.p_max_mw - highest_mw, 1e-6)
+        room_mw[..., len(self.thermal) :] = 0.0
+        return room_mw / room_mw.sum(axis=-1, keepdims=True)
+
     def at_buses(self, bus: Ints, values: Floats) -> Floats:
         """Sum rows, one for each item, by the items' buses."""
         summed = np.zeros((len(self.network.buses), *values.shape[1:]))

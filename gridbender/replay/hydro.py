@@ -54,15 +54,18 @@ class HydroReplay:
         case, plan, limits = self._case, self._plan, self._limits
         errors_mw, shares = self._errors_mw(period)[samples], plan.participation[period]
         dispatch = Dispatch(plan.p_mw[period], shares, plan.vm_pu[period, case.regulated])
-        total_mw, p_mw, totals = errors_mw.sum(axis=1), dispatch.p_mw, {}
+        total_mw, p_mw = errors_mw.sum(axis=1), dispatch.p_mw
+        totals: dict[str, Floats] = {}
         if self._ac_output_mw is None:
-            values = limits.nominal(period, dispatch) + errors_mw @ limits.exposure(dispatch).T
+            values = (
+                limits.nominal(period, dispatch) + errors_mw @ limits.slopes.exposure(dispatch).T
+            )
             solved = np.ones(len(total_mw), dtype=bool)
         else:
             p_mw = self._ac_output_mw[period]
             values, loss_mw, solved = self._power_flows(period, p_mw, errors_mw)
             total_mw = total_mw - loss_mw
-            totals["failed_power_flows"] = 1.0 * ~solved
+            totals["failed_power_flows"] = (~solved).astype(float)
         tolerance_mw = Tolerances.for_load(case.load_mw[period].sum()).limit_mw
         tolerance = np.where(limits.is_line, tolerance_mw, VOLTAGE_PU)
         rise_mw = -np.outer(total_mw, shares)
@@ -80,7 +83,7 @@ class HydroReplay:
         totals["spill_hm3"] = HM3_PER_M3S_HOUR * answer.spill_m3s.sum(axis=1)
         totals["drawn_hm3"] = HM3_PER_M3S_HOUR * answer.drawn_m3s.sum(axis=1)
         return Tally(
-            self._family, self._names, held.sum(axis=0), held.all(axis=1), answer.cost(), totals
+            self._family, self._names, held.sum(axis=0), np.all(held, axis=1), answer.cost(), totals
         )
 
     def details(self) -> dict[str, Any]:

@@ -102,7 +102,9 @@ class HydroStudy(Study):
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         from gridbender.studies.hydro_reasons import explain_hydro
+        from master.solver import PyomoMaster
 
+        assert isinstance(master, PyomoMaster)
         return explain_hydro(self.case, self.risk.response, outcome, master, stop)
 
     def useful_workers(self) -> int:

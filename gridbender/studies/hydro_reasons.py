@@ -68,7 +68,7 @@ def _power(case: HydroCase, response: Response, master: PyomoMaster, stop: Stop)
     """First with no reserves, and then with them."""
     machines = case.machines
     gaps = least_gaps(master, {"shortfall": 1.0, "surplus": 1.0, "uncovered": 0.0}, stop)
-    reasons = []
+    reasons: list[str] = []
     if gaps:
         over_mw = case.demand_mw - machines.p_max_mw.sum()
         under_mw = machines.p_min_mw.sum() - case.demand_mw

@@ -32,7 +32,9 @@ class NetworkReport:
         asked = case.fixed_injection_mva + limits.machines @ plan.values[layout["p"]].T
         setpoint_pu = limits.setpoints @ np.transpose([each.setpoint_pu for each in dispatches])
         self._linear = limits.linear.solve(asked.real, asked.imag, setpoint_pu)
-        margins = np.stack([rows.margins(*each)[0] for each in enumerate(dispatches)], axis=1)
+        margins = np.stack(
+            [rows.margins(*each, limits.slopes)[0] for each in enumerate(dispatches)], axis=1
+        )
         self._margin_mw = np.zeros((2, case.periods, len(network.branches)))
         self._margin_pu = np.zeros((2, case.periods, len(network.buses)))
         self._margin_mw[..., limits.lines] = margins[..., limits.is_line]

@@ -58,7 +58,8 @@ def _ramps(model: Any, case: HydroCase) -> None:
 
 def _fuel(model: Any, case: HydroCase) -> list[Term]:
     """(18), as segments, which fill in order because the cost is convex."""
-    units, costs = case.thermal, []
+    units = case.thermal
+    costs: list[Term] = []
     model.fuel_segment = _variable(model, 0, units.segment_mw)
     for t, unit in product(model.periods, range(len(units))):
         segments = [model.fuel_segment[t, unit, k] for k in range(units.segment_mw.shape[1])]
@@ -70,7 +71,8 @@ def _fuel(model: Any, case: HydroCase) -> list[Term]:
 
 def _reserves(model: Any, case: HydroCase, response: Response) -> list[Term]:
     """(9)-(12), (16) and (23). A machine's reserves are its share of what the total error needs."""
-    machines, costs = case.machines, []
+    machines = case.machines
+    costs: list[Term] = []
     span_mw = machines.p_max_mw - machines.p_min_mw
     if response.uncertain or not span_mw.any():
         model.participation = _variable(model, np.zeros(len(machines)), 1)
@@ -78,7 +80,7 @@ def _reserves(model: Any, case: HydroCase, response: Response) -> list[Term]:
         # With no risk every choice costs the same, so share by size and not at the solver's whim.
         model.participation = _variable(model, span_mw / span_mw.sum(), span_mw / span_mw.sum())
     model.uncovered = _variable(model, 0, 0)
-    prices = sum(response.prices(case).values())
+    prices = np.sum(list(response.prices(case).values()), axis=0)
     for t in model.periods:
         shares = [model.participation[t, machine] for machine in range(len(machines))]
         model.limits.add(linear((1, share) for share in shares) + model.uncovered[t] == 1)

@@ -18,15 +18,15 @@ class ChanceLimits(ChanceRows):
         dispatch = self.dispatch(candidate.values, period)
         nominal = limits.nominal(period, dispatch)
         room = np.stack([limits.high - nominal, nominal - limits.low])
-        margins, errors_mw = self.margins(period, dispatch, room)
+        margins, errors_mw = self.margins(period, dispatch, limits.slopes, room)
         excess = self.scale * (margins - room)
         broken = np.argwhere(excess > self.scale * self.tolerances(period)[1])
         cuts = []
         for side, row in sorted(broken, key=lambda at: -excess[*at])[:_MOST_CUTS]:
             weight = SIDES[side] * self.scale[row]
             slopes = Dispatch(
-                weight * limits.by_output[row],
-                weight * self.by_share(row, errors_mw[side, row]),
+                weight * limits.slopes.by_output[row],
+                weight * limits.slopes.by_share(row, errors_mw[side, row]),
                 weight * limits.by_setpoint[row],
             )
             family, name = limits.family(row), limits.name(row, side)

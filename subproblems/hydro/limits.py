@@ -27,6 +27,22 @@ class Dispatch:
     setpoint_pu: Floats
 
 
+@dataclass(frozen=True)
+class Slopes:
+    """Each row's change per MW of each uncertain site's error, and of each machine's output."""
+
+    by_error: Floats
+    by_output: Floats
+
+    def exposure(self, dispatch: Dispatch) -> Floats:
+        """Rows × uncertain sites: the effect of an error, once the machines have answered it."""
+        return self.by_error - (self.by_output @ dispatch.participation)[:, None]
+
+    def by_share(self, row: int, errors_mw: Floats) -> Floats:
+        """The change of a row at these errors, per unit of each participation factor."""
+        return -errors_mw.sum() * self.by_output[row]
+
+
 class NetworkLimits:
     """A row is a rated branch's flow in MW or, after those, an unregulated bus's voltage in p.u."""
 
@@ -47,12 +63,12 @@ class NetworkLimits:
         self.machines, self.sites = one_at(case.machines.bus), one_at(case.renewables.bus)
         self.setpoints = one_at(np.flatnonzero(held))
         none, respond = np.zeros((len(buses), 1)), self.linear.response
-        self.by_output = self._rows(respond(self.machines, none, none))
-        self.by_setpoint = self._rows(respond(none, none, self.setpoints))
-        self.by_site = self._rows(
-            respond(self.sites, case.renewable_mvar_per_mw * self.sites, none)
+        error_mw = self.sites[:, case.uncertainty.sites]
+        self.slopes = Slopes(
+            self._rows(respond(error_mw, case.renewable_mvar_per_mw * error_mw, none)),
+            self._rows(respond(self.machines, none, none)),
         )
-        self.direct = self.by_site[:, case.uncertainty.sites]
+        self.by_setpoint = self._rows(respond(none, none, self.setpoints))
         fixed_mva = case.fixed_injection_mva
         self._fixed = self._rows(self.linear.solve(fixed_mva.real, fixed_mva.imag, none)).T
 
@@ -60,12 +76,8 @@ class NetworkLimits:
         return np.vstack([state.flow_mw[self.lines], state.vm_pu[self.buses]])
 
     def nominal(self, period: int, dispatch: Dispatch) -> Floats:
-        moved = self.by_output @ dispatch.p_mw + self.by_setpoint @ dispatch.setpoint_pu
+        moved = self.slopes.by_output @ dispatch.p_mw + self.by_setpoint @ dispatch.setpoint_pu
         return self._fixed[period] + moved
-
-    def exposure(self, dispatch: Dispatch) -> Floats:
-        """Rows × uncertain sites: the effect of an error, once the machines have answered it."""
-        return self.direct - (self.by_output @ dispatch.participation)[:, None]
 
     def family(self, row: int) -> str:
         return "line" if self.is_line[row] else "voltage"
@@ -105,13 +117,13 @@ class ChanceRows:
         return aimed_mw, np.where(self.limits.is_line, aimed_mw, aimed_pu)
 
     def margins(
-        self, period: int, dispatch: Dispatch, room: Floats | None = None
+        self, period: int, dispatch: Dispatch, slopes: Slopes, room: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """The margins, sides × rows, and the errors that make them.
 
         Given each side's `room`, those that a cheap bound shows to fit in it are left at 0.
         """
-        limits, exposure = self.limits, self.limits.exposure(dispatch)
+        limits, exposure = self.limits, slopes.exposure(dispatch)
         errors_mw = np.zeros((2, *exposure.shape))
         wanted = np.ones(errors_mw.shape[:2], dtype=bool)
         if room is not None:
@@ -119,7 +131,7 @@ class ChanceRows:
         for family, members in (("line", limits.is_line), ("voltage", ~limits.is_line)):
             side, row = np.nonzero(wanted & members)
             errors_mw[side, row] = self._risk[family][period].worst_case(
-                SIDES[side, None] * exposure[row], limits.direct[row]
+                SIDES[side, None] * exposure[row], slopes.by_error[row]
             )
         return SIDES[:, None] * (exposure * errors_mw).sum(axis=2), errors_mw
 
@@ -129,10 +141,6 @@ class ChanceRows:
             bounds_mw = [models[period].margin_bound(each_site) for models in self._risk.values()]
             self._reach_mw[period] = np.max(bounds_mw, axis=0)
         return self._reach_mw[period]
-
-    def by_share(self, row: int, errors_mw: Floats) -> Floats:
-        """The change of a row at these errors, per unit of each participation factor."""
-        return -errors_mw.sum() * self.limits.by_output[row]
 
     def cut(
         self,
@@ -155,4 +163,4 @@ class ChanceRows:
         upper = slopes.p_mw @ at.p_mw + slopes.participation @ at.participation - excess
         upper += slopes.setpoint_pu @ (at.setpoint_pu - self._usual_pu)
         origin, convex = f"period {period + 1}: {name}", not family.startswith("ac-")
-        return Cut.from_terms(list(terms), upper, family, origin, convex=convex, slot=slot)
+        return Cut.from_terms(list(terms), float(upper), family, origin, convex=convex, slot=slot)

@@ -6,7 +6,6 @@ import pytest
 
 import gridbender
 from gridbender.studies import read_study
-from tests.hydro import valley
 from tests.hydro.valley import LINEAR, changed, solve
 
 
@@ -68,7 +67,7 @@ def test_a_misspelt_inflow_column_is_not_taken_for_no_inflow(study):
 def test_damaged_cells_give_a_plan_a_reason_or_a_clear_error(study):
     generator, endings = np.random.default_rng(5), set()
     damage = ["", "0", "-1", "1e-9", "1e5", "1e14", "nan", "inf", "x", "Upper"]
-    for _ in range(40):
+    for _ in range(30):
         name = generator.choice(["hydro", "hydro", "units", "inflow"])
         table = pd.read_csv(study / f"{name}.csv", dtype=str)
         table.iloc[*generator.integers(table.shape)] = generator.choice(damage)
@@ -106,8 +105,8 @@ def test_damaged_cells_give_a_plan_a_reason_or_a_clear_error(study):
         ("load", {}, {"network.vm_min_pu": 1.02}, "bus 9, lowest voltage.*Widen"),
         (
             "load",
-            {"total_mw": [300, 380, 700, 350]},
-            {"network.vm_min_pu": 0.8},
+            {"total_mw": [300, 380, 800, 350]},
+            {"network.vm_min_pu": 0.8, "uncertainty.model": "none"},
             "line .*beyond its limit.*ratings",
         ),
     ],

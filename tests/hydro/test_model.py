@@ -36,7 +36,10 @@ def test_the_cost_is_that_of_the_model_written_out_in_full(study):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_risk_model_gives_a_verified_plan(tmp_path, model):
-    result = solve(simulated(tmp_path), {"uncertainty.model": model, "solver.gap": 0.001})
+    result = solve(
+        simulated(tmp_path),
+        {"uncertainty.model": model, "solver.gap": 0.001, "network.vm_min_pu": 0.96},
+    )
     assert result.status == "optimal"
     assert (result.costs["reserve"] > 0) == (model != "none")
 
