@@ -71,8 +71,6 @@ class RunFolder:
             self._remove_results(self.read_json(_RUN) if (self.path / _RUN).exists() else {})
             for stale in (self.checkpoint, self.inputs, self.path / "failed"):
                 shutil.rmtree(stale, ignore_errors=True)
-            (self.path / "evaluation.json").unlink(missing_ok=True)
-            (self.path / "evaluation.csv").unlink(missing_ok=True)
             self._write_run({"inputs": _digests(draft / "inputs"), "results": []})
             (draft / "inputs").rename(self.inputs)
 
@@ -125,7 +123,7 @@ class RunFolder:
 
     def _remove_results(self, run: dict[str, Any]) -> None:
         # The summary goes first, so that it never describes another plan's tables.
-        for name in ("summary.json", *run.get("results", [])):
+        for name in ("summary.json", "evaluation.json", "evaluation.csv", *run.get("results", [])):
             with suppress(FileNotFoundError, IsADirectoryError):
                 (self.path / Path(name).name).unlink()
 

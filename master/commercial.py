@@ -65,7 +65,7 @@ def search_with(name: str, program: Program, request: MilpRequest) -> Search:
 
 
 def _to_pyomo(program: Program) -> Any:
-    def finite(bound: float) -> float | None:
+    def finite(bound: Any) -> float | None:
         return float(bound) if math.isfinite(bound) else None
 
     model = pyo.ConcreteModel()

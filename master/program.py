@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,8 @@ def cut_rows(cuts: Sequence[Cut], columns: int) -> tuple[sparse.csr_array, Float
     return matrix, np.array([cut.upper for cut in cuts])
 
 
-def compile_model(model: Any) -> tuple[Program, dict[str, Ints]]:
-    """The matrices of a linear Pyomo model, and the columns of each of its variables.
+def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]]:
+    """A linear Pyomo model's matrices, each variable's columns and each constraint's rows.
 
     A variable over a product of sets gets that shape; any other indexed one is a flat list.
     """
@@ -99,4 +100,7 @@ def compile_model(model: Any) -> tuple[Program, dict[str, Ints]]:
         row_lower=np.where(sense <= 0, rhs, -np.inf),
         row_upper=np.where(sense >= 0, rhs, np.inf),
     )
-    return program, layout
+    rows: dict[str, list[int]] = {}
+    for component, members in groupby(enumerate(form.rows), lambda r: r[1][0].parent_component()):
+        rows.setdefault(component.name, []).extend(row for row, _ in members)
+    return program, layout, {name: np.array(listed) for name, listed in rows.items()}

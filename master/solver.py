@@ -29,7 +29,7 @@ class PyomoMaster:
     def __init__(
         self, model: Any, *, solver: str = "highs", seed: int = 0, priced: Sequence[str] = ()
     ) -> None:
-        self.program, self.layout = compile_model(model)
+        self.program, self.layout, self.rows = compile_model(model)
         self.cuts: dict[bytes, Cut] = {}
         self.seed = seed
         self._solver = solver

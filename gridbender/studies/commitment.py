@@ -8,7 +8,9 @@ from functools import cached_property
 from cases.commitment.reader import read_commitment
 from cases.study_file import StudyFile
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.state import Plan
+from engine.stop import Stop
 from gridbender.commitment_risk import CommitmentRisk
 from gridbender.replay.base import Replay, ReplayRequest
 from gridbender.risk import describe_risk, risk_warnings
@@ -77,6 +79,11 @@ class CommitmentStudy(Study):
         from gridbender.replay.commitment import CommitmentReplay
 
         return CommitmentReplay(self.case, tables, request)
+
+    def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
+        from gridbender.diagnosis import explain_commitment
+
+        return explain_commitment(self.case, self.risk, master, stop)
 
     def useful_workers(self) -> int:
         case = self.case

@@ -48,7 +48,7 @@ def tabulate_commitment(
         ),
         "branches": _branch_table(case, schedule, dc),
     }
-    left_out = np.flatnonzero(dc.bridges) if case.security.line_outages else []
+    left_out = np.flatnonzero(dc.bridges & case.security.line_outages).tolist()
     details = {
         "outages_left_out": [case.network.branch_name(branch) for branch in left_out],
         "loss_mwh": float(schedule.loss_mw().sum()),

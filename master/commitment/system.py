@@ -22,13 +22,14 @@ def add_participation(
     certain = up_mw is None or down_mw is None
     model.participation = pyo.Var(model.periods, model.units, bounds=(0, 0 if certain else 1))
     model.sharing = pyo.ConstraintList()
+    model.share_total = pyo.ConstraintList()
     cost: list[Term] = []
     for t in model.periods:
         if up_mw is None or down_mw is None:
             if case.needs_participation:
                 model.sharing.add(linear((1, model.on[t, g]) for g in model.units) >= 1)
             continue
-        model.sharing.add(linear((1, model.participation[t, g]) for g in model.units) == 1)
+        model.share_total.add(linear((1, model.participation[t, g]) for g in model.units) == 1)
         need_mw = up_mw[t] + down_mw[t]
         for g in model.units:
             share = model.participation[t, g]
@@ -45,12 +46,13 @@ def add_contingency_reserve(model: Any, case: CommitmentCase) -> Any:
         return 0
     model.contingency_reserve = pyo.Var(model.periods, model.units, domain=pyo.NonNegativeReals)
     model.contingency_total = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
+    model.contingency_sum = pyo.ConstraintList()
     model.cover = pyo.ConstraintList()
     cost: list[Term] = []
     for t in model.periods:
         total = (-1, model.contingency_total[t])
         held = [model.contingency_reserve[t, g] for g in model.units]
-        model.cover.add(linear([*((1, reserve) for reserve in held), total]) == 0)
+        model.contingency_sum.add(linear([*((1, reserve) for reserve in held), total]) == 0)
         for g, reserve in enumerate(held):
             model.cover.add(linear([(1, model.p[t, g]), (1, reserve), total]) <= 0)
         cost += zip(case.units.contingency_reserve_cost, held, strict=True)

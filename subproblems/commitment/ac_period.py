@@ -190,6 +190,5 @@ class AcPeriods:
             branch = self._rated[first + largest - self._overload.start]
             return f"the AC rating of line {network.branch_name(branch)}"
         kind, bus = divmod(largest, len(network.buses))
-        trouble = ("too little reactive power", "too much reactive power")
-        trouble += ("too little active power", "too much active power")
-        return f"{trouble[kind]} at bus {network.buses.number[bus]}"
+        amount, power = ("little", "much")[kind % 2], ("reactive", "active")[kind // 2]
+        return f"too {amount} {power} power at bus {network.buses.number[bus]}"

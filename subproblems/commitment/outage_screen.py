@@ -52,8 +52,8 @@ class OutageScreen:
         reach_mw = np.abs(flow_mw) + margin_bound_mw
         headroom_mw = limit_mw - reach_mw
         tight = headroom_mw < _SMALL_FACTOR * reach_mw[self._outages].max(initial=0.0)
-        near = np.abs(self._factor) * reach_mw[self._outage] > headroom_mw[self._line]
-        near = np.flatnonzero(near)
+        moved_mw = np.abs(self._factor) * reach_mw[self._outage]
+        near = np.flatnonzero(moved_mw > headroom_mw[self._line])
         near = near[~tight[self._line[near]]]
         found = [over_limit(self._line[near], self._outage[near], self._factor[near])]
         tight_lines = np.flatnonzero(tight)

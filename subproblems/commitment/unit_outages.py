@@ -56,7 +56,8 @@ class UnitOutages:
         excess_mw = np.maximum(change_mw - room_mw[0, :, None], -change_mw - room_mw[1, :, None])
         worst_mw = excess_mw.max(axis=0, initial=-np.inf)
 
-        cuts, solves = [], 0
+        cuts: list[Cut] = []
+        solves = 0
         for k in np.argsort(-worst_mw, kind="stable"):
             if worst_mw[k] <= tolerance_mw or len(cuts) == self._most_cuts:
                 break
@@ -131,7 +132,7 @@ class UnitOutages:
         terms.append((self._layout["p"][period, unit], relief[unit]))
         terms.append((self._layout["contingency_reserve"][period], -helping))
         terms += flows.injections.overload_terms(lines, -blockage.weights, period)
-        limit_mw = blockage.weights @ network.branches.emergency_rating_mva[lines]
+        limit_mw = float(blockage.weights @ network.branches.emergency_rating_mva[lines])
         line_name = network.branch_name(lines[np.argmax(blockage.weights)])
         origin = (
             f"period {period + 1}: line {line_name} when unit {self._case.units.name[unit]} is out"

@@ -1,0 +1,51 @@
+"""How far some rows must give for a program to have a solution. It explains infeasibility."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from engine.cut import Floats, Ints
+from engine.stop import Stop
+from master.linear import LinearProgram
+from master.milp import HighsSearch, MilpRequest
+from master.program import Program
+
+_SEARCH_S = 10.0
+
+
+def without_rows(program: Program, rows: Ints) -> Program:
+    lower, upper = program.row_lower.copy(), program.row_upper.copy()
+    lower[rows], upper[rows] = -np.inf, np.inf
+    return replace(program, row_lower=lower, row_upper=upper)
+
+
+def least_violations(program: Program, rows: Ints, stop: Stop, *, integer: bool) -> Floats | None:
+    """Each row's excess over its upper side, or minus its shortfall, at the least total.
+
+    None where even that leaves no solution, or where none was found in the time allowed.
+    """
+    count, columns = len(rows), len(program.cost)
+    picks = sparse.csr_array(
+        (np.ones(count), (rows, np.arange(count))), shape=(program.matrix.shape[0], count)
+    )
+    elastic = replace(
+        program,
+        cost=np.concatenate([np.zeros(columns), np.ones(2 * count)]),
+        offset=0.0,
+        lower=np.concatenate([program.lower, np.zeros(2 * count)]),
+        upper=np.concatenate([program.upper, np.full(2 * count, np.inf)]),
+        integer=np.concatenate([program.integer, np.zeros(2 * count, dtype=bool)]),
+        matrix=sparse.hstack([program.matrix, -picks, picks], format="csr"),
+    )
+    if integer:
+        request = MilpRequest(gap=1e-3, time_limit_s=_SEARCH_S)
+        found = HighsSearch(elastic, request).run(lambda: stop.requested)
+        # An unfinished search shows a violation only if its bound does.
+        proved = found.solutions and (found.lower_bound > 0 or found.solutions[0].objective < 1e-9)
+        values = found.solutions[0].values if proved else None
+    else:
+        values = LinearProgram(elastic).solve(stop)
+    return None if values is None else values[columns : columns + count] - values[columns + count :]
