@@ -13,7 +13,7 @@ _SHOWN = {
     "basis": ("", "{}"),
     "seconds": ("solve", "{:,.2f} s"),
     "speedup": ("speed-up", "{:.2f}"),
-    "subproblems_s": ("subproblems", "{:,.2f} s"),
+    "same_tasks_s": ("subproblems", "{:,.2f} s"),
     "subproblem_speedup": ("their speed-up", "{:.2f}"),
     "projection_error": ("projection off", "{:+.0%}"),
     "worker_use": ("use", "{:.0%}"),

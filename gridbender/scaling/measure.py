@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from engine.executor import Executor, TaskReport
@@ -43,7 +44,8 @@ class Stage:
 class Measurement:
     """Tasks start on a clock that reads 0 once the workers are up and the master is built.
 
-    `master_s` is all the time outside the stages, taking in their cuts included.
+    `master_s` is all the time outside the stages, taking in their cuts included. Where the solve
+    took another path than the baseline, `same_tasks_s` is the time of the baseline's tasks.
     """
 
     workers: int
@@ -51,7 +53,8 @@ class Measurement:
     startup_s: float
     master_s: float
     stages: list[Stage]
-    weak_s: float | None
+    weak_s: float | None = None
+    same_tasks_s: float | None = None
 
     @property
     def subproblems_s(self) -> float:
@@ -99,9 +102,14 @@ class _Recorder:
 
 
 def measure(
-    study: Study, workers: int, address: str | None, weak: Sequence[Stage], stop: Stop
+    study: Study,
+    workers: int,
+    address: str | None,
+    baseline: Sequence[Stage],
+    weak: bool,
+    stop: Stop,
 ) -> Measurement:
-    """Solve, and then run the `weak` stages with a copy of every task for each worker.
+    """Solve. For `weak` scaling, then run the `baseline` with a copy of each task per worker.
 
     Raises `Stopped` when interrupted.
     """
@@ -121,13 +129,29 @@ def measure(
         ).run()
         stop.raise_if_requested()
         master_s = stop.elapsed_s - solving.began_s - sum(each.seconds for each in solving.stages)
-        weak_s = None
-        if weak:
-            replaying = _Recorder(executor, stop)
-            replaying.load([copies.repeated(check, workers) for check in checks if check.tasks])
-            for stage in weak:
-                replaying.run(stage.candidate, stage.checks, stop)
-            weak_s = sum(stage.seconds for stage in replaying.stages)
+        same_tasks_s = weak_s = None
+        if baseline and not _same_path(baseline, solving.stages):
+            same_tasks_s = _replay_s(executor, checks, baseline, 1, stop)
+        if baseline and weak and workers:
+            weak_s = _replay_s(executor, checks, baseline, workers, stop)
     summary, _ = conclude(study, master, outcome, stop)
     startup_s = solving.began_s - started_s
-    return Measurement(workers, summary, startup_s, master_s, solving.stages, weak_s)
+    return Measurement(workers, summary, startup_s, master_s, solving.stages, weak_s, same_tasks_s)
+
+
+def _same_path(first: Sequence[Stage], second: Sequence[Stage]) -> bool:
+    return len(first) == len(second) and all(
+        one.checks == other.checks and np.allclose(one.candidate.values, other.candidate.values)
+        for one, other in zip(first, second, strict=True)
+    )
+
+
+def _replay_s(
+    executor: Runtime, checks: Sequence[Check], stages: Sequence[Stage], count: int, stop: Stop
+) -> float:
+    """The time of the stages, from cold, with `count` copies of each task."""
+    replaying = _Recorder(executor, stop)
+    replaying.load([copies.repeated(check, count) for check in checks if check.tasks])
+    for stage in stages:
+        replaying.run(stage.candidate, stage.checks, stop)
+    return sum(stage.seconds for stage in replaying.stages)

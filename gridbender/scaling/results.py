@@ -17,7 +17,7 @@ from gridbender.scaling.projection import Projection
 
 COLUMNS = [
     *("workers", "basis", "seconds", "speedup", "efficiency"),
-    *("subproblems_s", "subproblem_speedup", "subproblem_efficiency", "worker_use"),
+    *("subproblems_s", "same_tasks_s", "subproblem_speedup", "subproblem_efficiency", "worker_use"),
     *("master_s", "master_share", "amdahl_limit", "startup_s"),
     *("projected_subproblems_s", "projection_error"),
     *("weak_s", "weak_efficiency", "projected_weak_s"),
@@ -46,6 +46,7 @@ def scaling_table(
             row |= {key: run.summary[key] for key in ("iterations", "status", "objective")}
             row |= {"basis": "measured", "startup_s": run.startup_s}
             row["subproblems_s"] = run.subproblems_s
+            row["same_tasks_s"] = run.same_tasks_s
             row["weak_s"] = run.subproblems_s if weak and workers == 1 else run.weak_s
         else:
             row |= {"basis": "projected", "subproblems_s": row["projected_subproblems_s"]}
@@ -53,15 +54,18 @@ def scaling_table(
         rows.append(row)
 
     table = pd.DataFrame(rows).reindex(columns=[*COLUMNS, "busy_s"])
-    table = table.astype({"weak_s": float, "objective": float, "iterations": "Int64"})
-    cores, parallel_s = table["workers"].clip(lower=1), table["subproblems_s"].replace(0, np.nan)
+    table = table.astype(
+        {"weak_s": float, "same_tasks_s": float, "objective": float, "iterations": "Int64"}
+    )
+    table["same_tasks_s"] = table["same_tasks_s"].fillna(table["subproblems_s"])
+    cores, parallel_s = table["workers"].clip(lower=1), table["same_tasks_s"].replace(0, np.nan)
     base_s = base.master_s + base.subproblems_s
     table["seconds"] = table["master_s"] + table["subproblems_s"]
     table["speedup"] = base_s / table["seconds"]
     table["efficiency"] = table["speedup"] / cores
     table["subproblem_speedup"] = base.subproblems_s / parallel_s
     table["subproblem_efficiency"] = table["subproblem_speedup"] / cores
-    table["worker_use"] = table["busy_s"] / (cores * parallel_s)
+    table["worker_use"] = table["busy_s"] / (cores * table["subproblems_s"].replace(0, np.nan))
     table["master_share"] = table["master_s"] / table["seconds"]
     table["amdahl_limit"] = base_s / base.master_s
     tested = (table["basis"] == "measured") & (table["workers"] > 1)

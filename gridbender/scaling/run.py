@@ -101,9 +101,9 @@ def _scale(
             if address is None and count > usable_cores():
                 break
             say(f"Solving {study.file.name} with workers = {count}.")
-            stages = runs[1].stages if weak and count > 1 else []
+            stages = runs[1].stages if runs else []
             try:
-                runs[count] = measure(study, count, address, stages, stop)
+                runs[count] = measure(study, count, address, stages, weak, stop)
             except Stopped:
                 break
             except ClusterError as error:
@@ -132,9 +132,10 @@ def _doubts(runs: dict[int, Measurement]) -> list[str]:
     for count, run in runs.items():
         if run.summary["objective"] is None:
             doubts.append(f"With workers = {count}: {run.summary['explanation'][0]}")
-        if len(run.tasks) != len(base.tasks):
+        if run.same_tasks_s is not None:
             doubts.append(
                 f"With workers = {count} the solve took another path, of {len(run.tasks):,} tasks "
-                f"against {len(base.tasks):,}, so its speed-up is not that of the workers alone."
+                f"against {len(base.tasks):,}, which colours its speed-up. That of the "
+                "subproblems is from running the one-worker run's tasks again."
             )
     return doubts

@@ -1,5 +1,6 @@
 import math
 import random
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -83,10 +84,20 @@ def test_a_study_with_no_subproblems_has_nothing_to_gain():
 
 
 def test_a_measured_run_is_the_ordinary_solve(tmp_path):
-    measured = measure(read_study(tiny_study(tmp_path)), 0, None, [], Stop())
+    measured = measure(read_study(tiny_study(tmp_path)), 0, None, [], False, Stop())
     solved = gridbender.solve(tiny_study(tmp_path), workers=0)
     assert measured.summary["objective"] == solved.objective
     assert [task.check for task in measured.tasks] == list(solved.tasks.check)
+
+
+def test_a_solve_that_takes_another_path_is_compared_on_the_same_tasks(tmp_path):
+    study = read_study(tiny_study(tmp_path))
+    base = measure(study, 0, None, [], False, Stop())
+    assert measure(study, 0, None, base.stages, False, Stop()).same_tasks_s is None
+    assert measure(study, 0, None, base.stages[:1], False, Stop()).same_tasks_s > 0
+    longer = replace(run(2, 2.0, [stage([1.0] * 12)]), same_tasks_s=4.0)
+    table = scaling_table({1: run(1, 2.0, [stage([1.0] * 8)]), 2: longer}, [], weak=False)
+    assert (table.subproblem_speedup[1], table.projection_error[1]) == (2, 0)
 
 
 def test_bad_counts_and_used_folders_are_refused(tmp_path, capsys):
