@@ -74,7 +74,8 @@ def _nearest_placement(
     ]
     rows: list[tuple[int, Floats, float]] = []
     best: tuple[float, Floats, dict[Scenario, Dispatch]] = (math.inf, np.zeros(0), {})
-    inverters, tried = _largest_sites(case), set()
+    inverters = _largest_sites(case)
+    tried: set[bytes] = set()
     while len(tried) < _MOST_ROUNDS and inverters.tobytes() not in tried:
         tried.add(inverters.tobytes())
         failed, excess = {}, 0.0

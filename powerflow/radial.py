@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -104,7 +105,7 @@ class AcFeeder:
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
         self.flow = PowerFlow(feeder.network)
-        self._start = {
+        self._start: dict[str, Any] = {
             "regulated": feeder.is_source,
             "vm_pu": feeder.no_load_vm_pu,
             "va_deg": feeder.no_load_va_deg,

@@ -81,7 +81,7 @@ def read_standard_format(path: Path, settings: WeatherSettings) -> Records | Non
         starts -= pd.Timedelta(hours=1)
     output_pu = output_per_kw(irradiance, temperature, settings)
     # A file with a whole leap day is a real year, and keeps its own dates.
-    typical = typical and np.count_nonzero((starts.month == 2) & (starts.day == 29)) <= 1
+    typical = typical and int(np.sum((starts.month == 2) & (starts.day == 29))) <= 1
     if typical:
         # pvlib stamps the last hour of a leap year's 28 February as ending on 1 March.
         day = np.where((starts.month == 2) & (starts.day == 29), 28, starts.day)

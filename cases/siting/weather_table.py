@@ -148,7 +148,7 @@ def _offsets_h(table: Table, texts: Sequence[str]) -> set[float]:
 
 
 def _step_s(label: str, stamp_s: Ints) -> int:
-    steps = np.diff(np.unique(stamp_s))
+    steps: Ints = np.diff(np.unique(stamp_s)).astype(np.int64)
     # Loggers drift by a second or two.
     steps = np.where(steps > 50, np.round(steps / 60).astype(np.int64) * 60, steps)
     lengths, counts = np.unique(steps, return_counts=True)

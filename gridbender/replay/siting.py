@@ -78,7 +78,7 @@ class SitingReplay:
             ]
         )
         names = [f"bus {bus} {side}" for side in ("lower", "upper") for bus in buses.number[fed]]
-        names += [f"line {network.branch_name(branch)}" for branch in rated]
+        names += [f"line {network.branch_name(branch)}" for branch in rated.tolist()]
         linear_kw = self._feeder.loss_kw(*self._feeder.flows(load_mw, load_mvar))
         loss_kwh = DAYS_PER_YEAR * np.where(np.isnan(state.loss_kw), linear_kw, state.loss_kw)
         return Tally(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cases.network import Floats
 from cases.siting.case import ENDS, SitingCase
@@ -86,7 +87,7 @@ class WorstCase:
             bound = reactive_bound(
                 limits, prices, inverter_mw, inverter_mw * case.mvar_per_mw, touch
             )
-            terms = [
+            terms: list[tuple[ArrayLike, ArrayLike]] = [
                 (
                     layout["behind"],
                     bound.per_behind + _per_behind(limits.feeder, bound.per_inverter),
