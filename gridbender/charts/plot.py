@@ -61,7 +61,7 @@ class Plot:
         self, x: ArrayLike, y: ArrayLike, name: str, colour: str, tips: Sequence[str] = ()
     ) -> None:
         def draw(across: Floats, down: Floats) -> None:
-            for index in np.flatnonzero(np.isfinite(across + down)):
+            for index in np.flatnonzero(np.isfinite(across + down)).tolist():
                 tip = tips[index] if len(tips) else name
                 self._canvas.add("circle", tip, cx=across[index], cy=down[index], r=4, fill=colour)
 

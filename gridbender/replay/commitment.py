@@ -68,14 +68,14 @@ class CommitmentReplay:
         errors_mw = self._errors_mw(period)[:, samples]
         called_mw, solved = -errors_mw.sum(axis=0), np.ones(errors_mw.shape[1], dtype=bool)
         groups: list[Iterator[_Kept]] = [self._linear_flows(period, samples)]
-        totals = {}
+        totals: dict[str, Floats] = {}
         if self._request.ac:
             flow = PowerFlow(self._case.network)
             states, supplied_mw = self._power_flows(flow, period, errors_mw)
             solved = states.converged
             called_mw = np.where(solved, supplied_mw, called_mw)
             groups.append(self._ac_limits(flow, period, states))
-            totals["failed_power_flows"] = 1.0 * ~solved
+            totals["failed_power_flows"] = (~solved).astype(float)
         groups.insert(0, self._reserves(period, called_mw, solved))
 
         families: list[str] = []

@@ -75,7 +75,7 @@ def _named(names: Sequence[str], unnamed: str) -> list[str]:
 
 def _commitment(plan: Schedule) -> Figure:
     units, on = plan.case.units, plan.on > 0.5
-    always, never = on.all(axis=0), ~on.any(axis=0)
+    always, never = on.sum(axis=0) == len(on), on.sum(axis=0) == 0
     by_energy = np.argsort(-plan.p_mw.sum(axis=0), kind="stable")
     # Where not all fit, those that start or stop say the most.
     chosen = sorted(by_energy[~never[by_energy]], key=lambda unit: always[unit])[:_MOST_UNITS]

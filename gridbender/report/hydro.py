@@ -40,13 +40,13 @@ def sections(study: HydroStudy, result: Result) -> list[Section]:
     found = [Section("Schedule", schedule), Section("Network", network)]
     if "actual_day" in tables:
         totals = list(plain_entries(result.details["actual_day"]))
-        blocks = [_actual_day(tables["actual_day"]), Listing("Totals", [], "lr", totals)]
-        found.append(Section("The actual day", blocks))
+        day = _actual_day(tables["actual_day"])
+        found.append(Section("The actual day", [day, Listing("Totals", [], "lr", totals)]))
     return found
 
 
 def _total(table: pd.DataFrame, column: str, periods: int) -> Floats:
-    return np.bincount(table["period"].astype(int), table[column].astype(float), periods + 1)[1:]
+    return by_period(table, column).sum(axis=1) if len(table) else np.zeros(periods)
 
 
 def _stack_plants(plot: Plot, hours: Floats, plants: list[str], amounts: Floats) -> None:

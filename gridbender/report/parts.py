@@ -60,7 +60,8 @@ def amount(value: Any) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float | np.number):
         return str(value)
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0:.4g}"
+    number = round(float(value), 9) + 0.0
+    return format(number, ",.0f" if abs(number) >= 1000 else ".4g")
 
 
 def words(key: str) -> str:

@@ -10,6 +10,7 @@ from gridbender.charts.tree import tree_chart
 from gridbender.report.parts import (
     BAND,
     Figure,
+    Listing,
     Section,
     branch_loadings,
     bus_plot,
@@ -33,7 +34,7 @@ def sections(study: SitingStudy, result: Result) -> list[Section]:
     names = [f"bus {number}" for number in numbers]
     feeder = tree_chart(names, links, network.references, marked, ("Substation", "PV site"))
     caption = "A diagram of the connections, not a map. Point at a bus to see its number."
-    placed = [
+    placed: list[Figure | Listing] = [
         Figure("PV sites on the feeder", feeder, caption, wide=True),
         frame_listing("Sites", sites, "sites.csv"),
     ]
