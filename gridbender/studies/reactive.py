@@ -83,7 +83,7 @@ class ReactiveStudy(SnapshotStudy):
         if found:
             return found
         found = list(outcome.notes[:1]) or [
-            "The cones alone can be met, so the obstacle is a loop's flow or the size of the steps."
+            "No single limit was found to blame. Loop flows or the size of the steps may be."
         ]
         found.append("Raise the ratings, widen the voltage band, or add taps or shunts.")
         if not isinstance(self.risk.model, NoRisk):

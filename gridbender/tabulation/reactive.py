@@ -53,7 +53,7 @@ def tabulate_reactive(
     elif gap < -max(case.solver.gap / 10, 1e-6):
         warnings.append(
             f"The exact AC plan costs {-gap:.3%} less than the relaxation, whose chance limits use "
-            "the response at another operating point. The lower bound is uncertain by as much."
+            "the response at other operating points. The lower bound is uncertain by as much."
         )
     costs = reactive_costs(case, risk, operation)
     return Tabulated(tables | shared, costs, details, tuple(warnings))

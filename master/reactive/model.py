@@ -62,7 +62,11 @@ def _total_excess(model: Any, case: ReactiveCase) -> Any:
         (1.0, model.line_excess),
         (_VOLTAGE_WEIGHT * max(case.snapshot.load_mw, 1e-3), model.voltage_excess),
     )
-    return linear((weight, each) for weight, excess in weights for each in excess.values())
+    lines = case.snapshot.network.branches
+    # A slight price on losses keeps the flows from wandering where nothing else is at stake.
+    losses = 1e-3 * np.hypot(lines.resistance_pu, lines.reactance_pu)
+    terms = [(weight, each) for weight, excess in weights for each in excess.values()]
+    return linear([*terms, *zip(losses, model.current.values(), strict=True)])
 
 
 def _units(model: Any, case: ReactiveCase, reserve_mw: Floats) -> None:

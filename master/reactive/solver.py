@@ -30,6 +30,11 @@ class ReactiveMaster(PyomoMaster):
         super().__init__(model, solver=case.solver.name, seed=case.solver.seed)
         self._choices = case.by_device(self.layout["chosen"])
 
+    def fix(self, values: Floats, stop: Stop) -> Solution | None:
+        """On the relaxation's own basis, as few columns are integers."""
+        held = self.program.holding(self.layout["chosen"], np.round(values))
+        return self._solve_linear(self.relaxation, held, stop)
+
     def propose(
         self, best: Callable[[], Solution | None], gap: float, stop: Stop, helpers: Helpers
     ) -> Iterator[Solution]:

@@ -11,19 +11,19 @@ from engine.interfaces import Candidate, Layout, Outcome, Task
 
 # Above the LP solver's feasibility tolerance, so that every cut moves the master.
 SMALLEST_VIOLATION = 1e-6
-# Of the gap, the share that all the unmodelled losses together may take.
-_GAP_SHARE = 0.02
 
 
 class ConeCheck:
-    """Task 0 holds the branch-flow cones, and task 1 the apparent power at rated branch ends."""
+    """Task 0 holds the branch-flow cones, and task 1 the apparent power at rated branch ends.
 
-    def __init__(self, case: ReactiveCase, layout: Layout) -> None:
+    The losses that the cuts miss may add up to `loss_share` of the load.
+    """
+
+    def __init__(self, case: ReactiveCase, layout: Layout, loss_share: float) -> None:
         self._network, self._layout = case.snapshot.network, layout
         lines = self._network.branches
         self._impedance_pu = np.hypot(lines.resistance_pu, lines.reactance_pu)
-        share = _GAP_SHARE * min(case.solver.gap, 0.01) / max(1, len(lines))
-        self._loss_tolerance_mva = share * case.snapshot.load_mw
+        self._loss_tolerance_mva = loss_share * case.snapshot.load_mw / max(1, len(lines))
         aim_mw = case.snapshot.tolerances.for_gap(case.solver.gap).limit_mw
         self._flow_tolerance_mva = max(aim_mw / 4, SMALLEST_VIOLATION)
 

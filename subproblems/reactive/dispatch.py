@@ -50,6 +50,22 @@ class Shortfall:
         return self.solution.objective
 
 
+@dataclass(frozen=True)
+class _Limits:
+    """`margins` and the room that they leave `spare` are 2 × quantities. The rest is by branch."""
+
+    margins: Floats
+    spare: Floats
+    loading_mva: Floats
+    rating_mva: Floats
+
+    def tightest(self, other: _Limits) -> _Limits:
+        margins = np.maximum(self.margins, other.margins)
+        return replace(
+            other, margins=margins, rating_mva=np.minimum(self.rating_mva, other.rating_mva)
+        )
+
+
 class ExactDispatch:
     """With the participation fixed, each margin is a number by which to tighten a limit.
 
@@ -69,26 +85,14 @@ class ExactDispatch:
         self._tolerance = np.maximum(self._tolerance, 1e-6 * (self.quantities.family != "voltage"))
         self.solves = 0
 
-    def reference_response(self) -> Response:
-        """The response at the cheapest dispatch with no errors, or at the nearest to feasible."""
-        units = self._case.units
-        no_margins, no_reserves = np.zeros((2, len(self.quantities))), np.zeros((2, len(units)))
-        solution = self._solve(no_margins, no_reserves, units.active_cost[1], None)
-        if not solution.converged:
-            solution = self._solve(no_margins, no_reserves, None, None)
-        if solution.converged:
-            return self._linearise(solution)
-        flat = np.zeros(len(self._network.buses))
-        return self._linearise(replace(solution, vm_pu=flat + 1, va_deg=flat))
-
     def least_shortfall(
         self, participation: Floats, near: Shortfall | None, first: Response
     ) -> Shortfall | None:
         """How near the limits can be met, with the margins at `near`, or else at `first`."""
         policy = self._policy(participation)
-        margins = self._margins(first if near is None else near.response, policy)
+        limits = self._tightened(first if near is None else near.response, policy)
         reserves_mw = self._risk.reserves_mw(policy, on_total=True)
-        solution = self._solve(margins, reserves_mw, None, near and near.solution)
+        solution = self._solve(limits, reserves_mw, None, near and near.solution)
         if not solution.converged:
             return None
         count, buses = 2 * len(self._case.units), len(self._network.buses)
@@ -104,22 +108,21 @@ class ExactDispatch:
 
     def solve(self, participation: Floats, p_mw: Floats, first: Response) -> Dispatch | None:
         """`p_mw` and the `first` response are guesses. None where no solution was found."""
-        units, quantities = self._case.units, self.quantities
+        units = self._case.units
         policy = self._policy(participation)
         reserves_mw = self._risk.reserves_mw(policy, on_total=True)
-        margins = self._margins(first, policy)
+        limits = self._tightened(first, policy)
         solution, safe = None, None
         for passes in range(_MOST_PASSES):
             mean_mw = self._worst_cost(p_mw, participation)[1]
             slope = units.active_cost[1] - 2 * units.active_cost[2] * mean_mw * participation
-            found = self._solve(margins, reserves_mw, slope, solution)
+            found = self._solve(limits, reserves_mw, slope, solution)
             if not found.converged:
                 break
             solution = found
             p_mw, q_mvar = np.split(solution.controls, 2)
-            response = self._linearise(solution)
-            needed, room = self._margins(response, policy), quantities.room(response.nominal)
-            if (needed <= room + self._tolerance).all():
+            needed = self._tightened(self._linearise(solution), policy)
+            if (needed.spare >= -self._tolerance).all():
                 cost = units.generation_cost(p_mw) + units.reactive_power_cost(q_mvar)
                 cost += self._worst_cost(p_mw, participation)[0]
                 cost += (units.reserve_costs * reserves_mw).sum()
@@ -128,12 +131,9 @@ class ExactDispatch:
                     safe = Dispatch(
                         self._positions, participation, p_mw, q_mvar, *state, float(cost)
                     )
-                held_back = (room < margins + self._tolerance) & (
-                    needed < margins - self._tolerance
-                )
-                if not held_back.any() or passes >= _SAFE_FROM_PASS:
+                if passes >= _SAFE_FROM_PASS or not self._held_back(limits, needed):
                     break
-            margins = needed if passes < _SAFE_FROM_PASS else np.maximum(margins, needed)
+            limits = needed if passes < _SAFE_FROM_PASS else limits.tightest(needed)
         return safe
 
     def _policy(self, participation: Floats) -> Floats:
@@ -151,14 +151,40 @@ class ExactDispatch:
             solution.vm_pu, solution.va_deg, generated_mvar, self._error_mva, self._unit_buses
         )
 
-    def _margins(self, response: Response, policy: Floats) -> Floats:
-        """Exact where a limit is near, and elsewhere an overestimate that leaves it slack."""
-        room = self.quantities.room(response.nominal)
-        family = self.quantities.family
-        return self._risk.margins(family, response.exposure(policy), response.direct, room)
+    def _tightened(self, response: Response, policy: Floats) -> _Limits:
+        """Margins are exact where a limit is near, and elsewhere overestimates that leave it slack.
+
+        The AC problem has one rating for both ends of a branch. It is set so that the heavier end
+        may grow by the least room that any of the branch's three limits has left.
+        """
+        quantities, nominal = self.quantities, response.nominal
+        room = quantities.room(nominal)
+        exposure = response.exposure(policy)
+        margins = self._risk.margins(quantities.family, exposure, response.direct, room)
+        spare = room - margins
+        ends_mva, flow_mw = nominal[quantities.apparent].reshape(2, -1), nominal[quantities.active]
+        most_mw = np.abs(flow_mw) + np.where(flow_mw >= 0, *spare[:, quantities.active])
+        by_active = np.sqrt(np.maximum(most_mw, 0) ** 2 + np.abs(ends_mva[0] ** 2 - flow_mw**2))
+        growth_mva = np.minimum(
+            spare[0, quantities.apparent].reshape(2, -1).min(axis=0), by_active - ends_mva[0]
+        )
+        return _Limits(margins, spare, ends_mva.max(axis=0), ends_mva.max(axis=0) + growth_mva)
+
+    def _held_back(self, used: _Limits, needed: _Limits) -> bool:
+        """Whether the solution stands at a limit that was tightened more than it needs."""
+        tolerance, others = self._tolerance, self.quantities.family != "line"
+        pressed = needed.spare + needed.margins < used.margins + tolerance
+        aim_mva = tolerance[self.quantities.active]
+        return bool(
+            (pressed & (needed.spare > tolerance))[:, others].any()
+            or (
+                (needed.loading_mva > used.rating_mva - aim_mva)
+                & (needed.rating_mva > used.rating_mva + aim_mva)
+            ).any()
+        )
 
     def _solve(
-        self, margins: Floats, reserves_mw: Floats, slope: Floats | None, start: AcSolution | None
+        self, limits: _Limits, reserves_mw: Floats, slope: Floats | None, start: AcSolution | None
     ) -> AcSolution:
         """Controls are the units' active outputs and then their reactive ones.
 
@@ -166,11 +192,13 @@ class ExactDispatch:
         absorbed at each bus, and each branch's overload.
         """
         case, units, quantities = self._case, self._case.units, self.quantities
-        high, low = quantities.high - margins[0], quantities.low + margins[1]
+        high, low = quantities.high - limits.margins[0], quantities.low + limits.margins[1]
         buses, lines = self._network.buses, self._network.branches
         band_pu = np.array([buses.vm_min_pu, buses.vm_max_pu])
         squared = np.array([low, high])[:, quantities.voltages]
         band_pu[:, quantities.load_buses] = np.sqrt(np.maximum(squared, 0))
+        rating_mva = lines.rating_mva.copy()
+        rating_mva[quantities.rated] = limits.rating_mva
         lowest_mw = units.p_min_mw + reserves_mw[1]
         # The master meets a unit's range only to its own rounding.
         highest_mw = np.maximum(units.p_max_mw - reserves_mw[0], lowest_mw)
@@ -207,17 +235,5 @@ class ExactDispatch:
             start=start,
             vm_min_pu=band_pu[0],
             vm_max_pu=band_pu[1],
-            rating_mva=self._ratings_mva(low, high, start),
+            rating_mva=rating_mva,
         )
-
-    def _ratings_mva(self, low: Floats, high: Floats, last: AcSolution | None) -> Floats:
-        """A limit on active flow becomes one on MVA, at the reactive flow of the last solution."""
-        quantities, rating_mva = self.quantities, self._network.branches.rating_mva.copy()
-        tightened = high[quantities.apparent].reshape(2, -1).min(axis=0)
-        if last is not None:
-            flows = quantities.flow.admittance.flows_mva(last.vm_pu, last.va_deg)
-            flow = flows[0][quantities.rated]
-            most_mw = np.where(flow.real >= 0, high[quantities.active], -low[quantities.active])
-            tightened = np.minimum(tightened, np.hypot(np.maximum(most_mw, 0), flow.imag))
-        rating_mva[quantities.rated] = tightened
-        return rating_mva

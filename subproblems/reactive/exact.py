@@ -15,6 +15,7 @@ from engine.cut import Cut
 from engine.interfaces import Candidate, Layout, Outcome, Task
 from powerflow.response import Response
 from subproblems.reactive.dispatch import Dispatch, ExactDispatch, Shortfall
+from subproblems.reactive.linearisation import response_near
 
 Point = TypeVar("Point", Dispatch, Shortfall)
 
@@ -30,10 +31,8 @@ class ExactCheck:
     misses the gap, neighbouring steps are tried.
     """
 
-    def __init__(
-        self, case: ReactiveCase, risk: FamilyRisk, response: Response, layout: Layout
-    ) -> None:
-        self._case, self._risk, self._response, self._layout = case, risk, response, layout
+    def __init__(self, case: ReactiveCase, risk: FamilyRisk, layout: Layout) -> None:
+        self._case, self._risk, self._layout = case, risk, layout
         self._choices = case.by_device(layout["chosen"])
         self._tolerance_mva = case.snapshot.tolerances.limit_mw
         self._solves = self._neighbours = 0
@@ -50,6 +49,7 @@ class ExactCheck:
         chosen = np.array([values[columns].argmax() for columns in self._choices], dtype=np.int64)
         shares = np.maximum(values[self._layout["participation"]], 0.0)
         shares /= shares.sum()
+        self._response = response_near(self._case, self._layout, values)
         best, nearest = self._dispatch(chosen, shares, p_mw, self._response), None
         if best is None:
             nearest = self._nearest(chosen, shares)

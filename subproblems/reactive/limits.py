@@ -1,4 +1,4 @@
-"""The chance limits of Liu et al. 2020, (18)-(20), on a response that is held fixed."""
+"""The chance limits of Liu et al. 2020, (18)-(20), as cuts."""
 
 from __future__ import annotations
 
@@ -12,18 +12,17 @@ from engine.cut import Cut
 from engine.interfaces import Candidate, Layout, Outcome, Task
 from powerflow.response import SIDES, SIGNS, Quantities, Response
 from subproblems.reactive.cones import SMALLEST_VIOLATION, apparent_power_cut
+from subproblems.reactive.linearisation import response_near
 
 FAMILIES = ("voltage", "reactive", "line")
-_MOST_CUTS_PER_SIDE = 10
+_MOST_CUTS_PER_SIDE = 30
 
 
 class ChanceCheck:
-    """One task for each family. The cuts rest on one linearisation, so they are local ones."""
+    """One task for each family. A cut keeps the response of its own candidate, so it is local."""
 
-    def __init__(
-        self, case: ReactiveCase, risk: FamilyRisk, response: Response, layout: Layout
-    ) -> None:
-        self._risk, self._response, self._layout = risk, response, layout
+    def __init__(self, case: ReactiveCase, risk: FamilyRisk, layout: Layout) -> None:
+        self._case, self._risk, self._layout = case, risk, layout
         self._quantities = each = Quantities(
             case.snapshot.network, case.regulated, case.q_range_mvar
         )
@@ -49,9 +48,12 @@ class ChanceCheck:
         self._tolerance = np.maximum(tolerance, 4 * SMALLEST_VIOLATION)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
-        values, quantities, response = candidate.values, self._quantities, self._response
+        values, quantities = candidate.values, self._quantities
         family = FAMILIES[task.index]
         rows = np.flatnonzero(quantities.family == family)
+        if not len(rows):
+            return Outcome()
+        response = response_near(self._case, self._layout, values)
         share = values[self._layout["participation"]]
         exposure = response.direct - (response.per_mw @ share)[:, None]
         room = quantities.room(self._nominal(values)) + values[self._excesses]
@@ -67,7 +69,7 @@ class ChanceCheck:
                 sign * exposure[broken], response.direct[broken]
             )
             for row, worst_mw in zip(broken, errors_mw, strict=True):
-                cuts.append(self._cut(side, row, worst_mw))
+                cuts.append(self._cut(response, side, row, worst_mw))
                 if row >= quantities.apparent.start:
                     end, at = divmod(row - quantities.apparent.start, len(quantities.rated))
                     cuts.append(apparent_power_cut(self._layout, values, end, quantities.rated[at]))
@@ -80,8 +82,8 @@ class ChanceCheck:
         nominal[self._quantities.apparent] = np.hypot(*flows).ravel()
         return nominal
 
-    def _cut(self, side: int, row: int, errors_mw: Floats) -> Cut:
-        sign, response, quantities = SIGNS[side], self._response, self._quantities
+    def _cut(self, response: Response, side: int, row: int, errors_mw: Floats) -> Cut:
+        sign, quantities = SIGNS[side], self._quantities
         terms = [
             (self._columns[row], sign),
             (self._layout["participation"], -sign * errors_mw.sum() * response.per_mw[row]),
