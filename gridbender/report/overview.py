@@ -63,9 +63,8 @@ def tiles(result: Result, evaluation: Evaluation | None) -> list[tuple[str, str,
         ]
     if evaluation is not None:
         lowest = f"{evaluation.min_reliability:.2%}"
-        found.append(("Lowest reliability", lowest, f"over {evaluation.samples:,} samples"))
-    where = f"on {result.workers} workers" if result.workers else "in one process"
-    rounds = f"{result.iterations:,} rounds, {where}"
+        found.append(("Lowest reliability", lowest, f"samples: {evaluation.samples:,}"))
+    rounds = f"rounds: {result.iterations:,}, workers: {result.workers}"
     return [*found, ("Time", f"{result.seconds['total']:,.1f} s", rounds)]
 
 

@@ -81,7 +81,8 @@ def _weakest(limits: pd.DataFrame) -> Figure:
 
 def _by_period(limits: pd.DataFrame, periods: int) -> Figure:
     plot, hours = period_plot("Lowest reliability (%)", periods)
+    plot.y.cover([99.9, 100])
     lowest = limits.groupby(["period", "family"], sort=False)["reliability"].min().unstack()
     for (family, shares), colour in zip(lowest.reindex(hours).items(), svg.PALETTE, strict=False):
         plot.steps(hours, 100 * shares.to_numpy(), words(str(family)), colour)
-    return Figure("Reliability through the day", plot.svg())
+    return Figure("Reliability by period", plot.svg())
