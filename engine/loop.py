@@ -161,6 +161,9 @@ class Loop:
 
     def _take_proposals(self) -> None:
         for proposal in self.master.propose(self._best, self.gap, self.stop, self.executor):
+            self.state.pending = proposal.values
+            if self.stop.requested:
+                self._salvage()
             self._settle(proposal.values)
             if not self._closed:
                 # Settling adds cuts, and they can lift the relaxation.
@@ -174,7 +177,7 @@ class Loop:
 
     def _search(self) -> None:
         # Leave room for the cost that settling adds.
-        master_gap = self.gap * (0.8 if self._checks else 1.0)
+        master_gap = self.gap * (0.9 if self._checks else 1.0)
         while not self._closed:
             self.stop.raise_if_requested()
             before = (self._cuts_added, self.state.upper_bound, self.state.lower_bound)

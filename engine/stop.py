@@ -35,7 +35,9 @@ class Stop:
         return self.interrupted or self.remaining_s <= 0
 
     def with_grace(self, seconds: float) -> Stop:
-        """A stop on the same clock that falls due `seconds` from now, for winding up."""
+        """For winding up: once this stop is due, one that falls due `seconds` from now."""
+        if not self.requested:
+            return self
         later = Stop(self.elapsed_s + seconds)
         later.started_at = self.started_at
         return later

@@ -64,7 +64,9 @@ class LinearProgram:
             highs.run()
             status = highs.getModelStatus()
             if status in (_Status.kOptimal, _Status.kModelEmpty):
-                self.objective = highs.getObjectiveValue()
+                self.objective = (
+                    highs.getObjectiveValue() if len(self.lower) else self._program.offset
+                )
                 return np.array(highs.getSolution().col_value) if self.objective <= cutoff else None
             if status in _INFEASIBLE:
                 return None

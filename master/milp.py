@@ -17,7 +17,12 @@ from master.program import Program
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
-_ENDED_EARLY = (_Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit)
+_ENDED_EARLY = (
+    _Status.kInterrupt,
+    _Status.kTimeLimit,
+    _Status.kSolutionLimit,
+    _Status.kObjectiveTarget,
+)
 _SOLUTIONS_KEPT = 3
 
 
@@ -58,6 +63,8 @@ class HighsSearch:
         self, should_stop: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None
     ) -> Search:
         program, request = self._program, self._request
+        if not len(program.cost):
+            return Search([Solution(np.zeros(0), program.offset)], program.offset)
         highs = load(program, integer=True, seed=request.seed)
         # HiGHS measures its gap against the solution, and we against the bound.
         highs.setOptionValue("mip_rel_gap", request.gap / (1 + request.gap) * (1 - 1e-6))

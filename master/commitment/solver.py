@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from engine.cut import Floats
-from engine.interfaces import Helpers, Solution
+from engine.interfaces import Helpers, Search, Solution
 from engine.stop import Stop
-from master.commitment.diving import Dive
+from master.commitment.bounding import search_with_helpers, within_target
+from master.commitment.fleet import Fleet
 from master.commitment.model import ReserveNeeds, build_model
+from master.commitment.neighbourhoods import Neighbourhood, Neighbourhoods
+from master.linear import LinearProgram
+from master.milp import MilpRequest
 from master.solver import PyomoMaster
+
+# Shares of the requested gap: how exactly a neighbourhood is searched, and what settling may add.
+_NEIGHBOURHOOD_GAP = 0.1
+_SETTLING_ROOM = 0.04
+_UNFOLDING_S = 1.0
 
 
 class CommitmentMaster(PyomoMaster):
@@ -20,27 +31,132 @@ class CommitmentMaster(PyomoMaster):
         settings = case.solver
         model = build_model(case, needs)
         super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
+        self._units = case.units
+        self._expects_cuts = case.security.ac or len(case.network.branches) > 0
+        self._root: tuple[Solution, Floats] | None = None
+        self._searched_with: set[bytes] | None = None
+
+    def relax(self, stop: Stop) -> Solution | None:
+        if self._expects_cuts:
+            return super().relax(stop)
+        root = self._relaxed(stop)
+        return None if root is None else root[0]
 
     def propose(
         self, best: Callable[[], Solution | None], gap: float, stop: Stop, helpers: Helpers
     ) -> Iterator[Solution]:
-        dived = self._dive(self.program.lower, stop)
-        if dived is not None:
-            yield dived
+        """Dive for a first plan, then search the neighbourhoods of the best one."""
+        if best() is None and (first := self._round(self.program.lower, stop)) is not None:
+            yield first
+        while (plan := best()) is not None:
+            better = self._improve(plan, gap, stop, with_windows=helpers.workers < 2)
+            if better is None:
+                return
+            yield better
+            settled = best()
+            if settled is None or settled.objective >= plan.objective:
+                return
 
     def repair(self, values: Floats, stop: Stop) -> Solution | None:
         """Keep the running units, and let more start. Failing that, round afresh."""
         lower, on = self.program.lower.copy(), self.layout["on"]
         lower[on] = np.round(values[on])
-        return self._dive(lower, stop) or self._dive(self.program.lower, stop)
+        return self._round(lower, stop) or self._round(self.program.lower, stop)
 
-    def _dive(self, lower: Floats, stop: Stop) -> Solution | None:
-        linear = self.relaxation
-        linear.set_cuts(self.cuts)
-        linear.set_bounds(lower, self.program.upper)
-        basis = linear.basis()
-        values = Dive(linear, self.layout, stop).run()
-        linear.set_bounds(self.program.lower, self.program.upper)
-        if basis.valid:
-            linear.set_basis(basis)
-        return None if values is None else Solution(values, self.program.objective(values))
+    def search_on_highs(self, request: MilpRequest, stop: Stop, helpers: Helpers) -> Search:
+        """Search the merged master first. If that adds no cut and leaves a gap, the exact one."""
+        if self._searched_with == set(self.cuts):
+            return super().search_on_highs(request, stop, helpers)
+        self._searched_with = set(self.cuts)
+        root = self._relaxed(stop)
+        if root is None:
+            return Search([], math.inf)
+        fleet, near = self._fleet_around(root[0])
+        program, proved = fleet.program, math.inf
+        if request.start is not None:
+            start = fleet.folding.fold(request.start)
+            reduced_costs = fleet.folding.fold(root[1]) / fleet.folding.size
+            program = within_target(
+                program, root[0].objective, reduced_costs, request.target, start
+            )
+            request, proved = replace(request, start=start), request.target
+
+        def neighbourhoods(best: Callable[[], Floats | None]) -> Iterator[Neighbourhood | None]:
+            searched = None
+            while True:
+                if (point := best()) is None or np.array_equal(point, searched):
+                    yield None
+                    continue
+                searched = point
+                for restrict in near.in_turn():
+                    if (point := best()) is not None and (part := restrict(point)) is not None:
+                        yield near.prepare(part, point, request.gap * _NEIGHBOURHOOD_GAP, -math.inf)
+
+        found = search_with_helpers(program, request, neighbourhoods, stop, helpers)
+        winding_up = stop.with_grace(_UNFOLDING_S)
+        solutions = [fleet.unfold(each.values, winding_up) for each in found.solutions]
+        # What reduced costs ruled out is only known to cost more than the target.
+        return Search([each for each in solutions if each], min(found.lower_bound, proved))
+
+    def _relaxed(self, stop: Stop) -> tuple[Solution, Floats] | None:
+        """The relaxation's solution and reduced costs, under the present cuts."""
+        if self._expects_cuts:
+            solution = super().relax(stop)
+            return None if solution is None else (solution, self.relaxation.reduced_costs())
+        if self._root is None:
+            # With no cuts to come, no basis is worth keeping, and the merged program is quicker.
+            folding = Fleet(self.program, self.layout, self._units).folding
+            linear = LinearProgram(folding.program, self.seed)
+            if (values := linear.solve(stop)) is None:
+                return None
+            solution = Solution(folding.spread(values), linear.objective, integral=False)
+            self._root = solution, linear.reduced_costs()[folding.column_class]
+        return self._root
+
+    def _fleet_around(self, relaxed: Solution) -> tuple[Fleet, Neighbourhoods]:
+        fleet = Fleet(self.current_program(), self.layout, self._units)
+        values = fleet.folding.fold(relaxed.values)
+        fleet.require_directions(values)
+        return fleet, Neighbourhoods(fleet, values, self.seed)
+
+    def _round(self, lower: Floats, stop: Stop) -> Solution | None:
+        """Dive with these lower bounds: near the relaxation where that can do, else anywhere."""
+        root = self._relaxed(stop)
+        if root is None:
+            return None
+        fleet, near = self._fleet_around(root[0])
+        programs = [replace(fleet.program, lower=fleet.folding.fold(lower))]
+        if lower is self.program.lower:
+            programs.insert(0, near.for_diving())
+        for program in programs:
+            if (values := fleet.round(program, stop)) is not None:
+                return fleet.unfold(values, stop)
+        return None
+
+    def _improve(
+        self, plan: Solution, gap: float, stop: Stop, *, with_windows: bool
+    ) -> Solution | None:
+        """One pass over the neighbourhoods, which ends early at a point within the gap."""
+        root = self._relaxed(stop)
+        if root is None:
+            return None
+        fleet, near = self._fleet_around(root[0])
+        bound = root[0].objective
+        allowed = gap * abs(bound)
+        goal = bound + allowed * (1 - (_SETTLING_ROOM if self.cuts else 1e-3))
+        best = Solution(fleet.folding.fold(plan.values), plan.objective)
+        for turn, restrict in enumerate(near.in_turn()):
+            if stop.requested or (turn >= 2 and not with_windows):
+                break
+            if (part := restrict(best.values)) is not None:
+                neighbourhood = near.prepare(part, best.values, gap * _NEIGHBOURHOOD_GAP, goal)
+                found = neighbourhood.search(lambda: stop.requested)
+                if found is not None and found.objective < best.objective:
+                    best = found
+            if best.objective <= goal:
+                break
+        worthwhile = min(plan.objective - goal, _NEIGHBOURHOOD_GAP * allowed)
+        gain = plan.objective - best.objective
+        if gain <= 0 or gain < worthwhile:
+            return None
+        return fleet.unfold(best.values, stop.with_grace(_UNFOLDING_S))
