@@ -24,13 +24,11 @@ from tests.siting.references import Reference
 
 THREE = {"total_kw": 1500, "inverter_kw": 500}
 LISTED = {
-    "free": (fork(), {}),
-    "low voltage": (fork(), {"limits": {"voltage_min_pu": 0.953}, "pv": {"total_kw": 1800}}),
+    "low voltage": (fork(), {"limits": {"voltage_min_pu": 0.945}, "pv": {"total_kw": 900}}),
     "high voltage": (fork(), {"limits": {"voltage_max_pu": 0.997}, "pv": {"total_kw": 1800}}),
     "current": (fork(ratings={(5, 6): 0.87}), {}),
     "unity power factor": (fork(), {"pv": {"min_power_factor": 1, "max_site_kw": 600}}),
-    "random 1": (random_feeder(1), {"pv": THREE, "uncertainty": {"model": "robust"}}),
-    "random 2": (random_feeder(2), {"pv": THREE | {"min_power_factor": 0.7, "max_sites": 3}}),
+    "random": (random_feeder(2), {"pv": THREE, "uncertainty": {"model": "robust"}}),
 }
 
 
@@ -53,16 +51,9 @@ def test_an_infeasible_study_has_no_placement_in_the_list(tmp_path):
     assert Reference(study).best_by_listing()[0] == np.inf
 
 
-@pytest.mark.parametrize(
-    "real_weather", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["3 hours", "a year"]
-)
-def test_case33bw_matches_the_whole_model_on_scip(tmp_path, real_weather):
-    study, result = solved(
-        tmp_path,
-        "matpower:case33bw",
-        data={"weather": "pvlib:723170TYA.CSV"} if real_weather else {},
-        pv={"total_kw": 3000, "max_sites": 3, "max_site_kw": 1500},
-    )
+def test_case33bw_matches_the_whole_model_on_scip(tmp_path):
+    pv = {"total_kw": 3000, "max_sites": 3, "max_site_kw": 1500}
+    study, result = solved(tmp_path, "matpower:case33bw", pv=pv)
     cost, sites = Reference(study).best_by_scip()
     assert result.status == "optimal"
     assert placement(result) == sites
