@@ -113,7 +113,9 @@ def _read_volumes(table: Table) -> tuple[Floats, Floats, Floats, Floats]:
 def _read_downstream(table: Table, names: tuple[str, ...]) -> Ints:
     given = table.texts("downstream", "")
     position = {name: plant for plant, name in enumerate(names) if name}
-    downstream = np.array([position.get(name, -1) for name in given], dtype=np.int64)
+    folded = {name.casefold(): plant for name, plant in position.items()}
+    found = [position.get(name, folded.get(name.casefold(), -1)) for name in given]
+    downstream = np.array(found, dtype=np.int64)
     table.refuse(
         (downstream < 0) & ~table.blank("downstream"),
         lambda row: (

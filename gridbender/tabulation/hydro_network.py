@@ -19,6 +19,7 @@ from powerflow.admittance import Admittance
 from subproblems.hydro.limits import SIDES, ChanceRows
 
 _BINDING_LOADING = 0.99
+_MANY_SAMPLES = 20_000
 
 
 class NetworkReport:
@@ -32,8 +33,14 @@ class NetworkReport:
         asked = case.fixed_injection_mva + limits.machines @ plan.values[layout["p"]].T
         setpoint_pu = limits.setpoints @ np.transpose([each.setpoint_pu for each in dispatches])
         self._linear = limits.linear.solve(asked.real, asked.imag, setpoint_pu)
+        # With very many samples, exact margins for limits far from binding would outlast the solve.
+        far = 0.5 if case.uncertainty.sample_count > _MANY_SAMPLES else 0.0
         margins = np.stack(
-            [rows.margins(*each, limits.slopes)[0] for each in enumerate(dispatches)], axis=1
+            [
+                rows.margins(period, each, limits.slopes, far * limits.room(period, each))[0]
+                for period, each in enumerate(dispatches)
+            ],
+            axis=1,
         )
         self._margin_mw = np.zeros((2, case.periods, len(network.branches)))
         self._margin_pu = np.zeros((2, case.periods, len(network.buses)))

@@ -16,8 +16,7 @@ class ChanceLimits(ChanceRows):
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
         period, limits = task.index, self.limits
         dispatch = self.dispatch(candidate.values, period)
-        nominal = limits.nominal(period, dispatch)
-        room = np.stack([limits.high - nominal, nominal - limits.low])
+        room = limits.room(period, dispatch)
         margins, errors_mw = self.margins(period, dispatch, limits.slopes, room)
         excess = self.scale * (margins - room)
         broken = np.argwhere(excess > self.scale * self.tolerances(period)[1])

@@ -79,6 +79,11 @@ class NetworkLimits:
         moved = self.slopes.by_output @ dispatch.p_mw + self.by_setpoint @ dispatch.setpoint_pu
         return self._fixed[period] + moved
 
+    def room(self, period: int, dispatch: Dispatch) -> Floats:
+        """Sides × rows: the way from the nominal value to the upper limit, and to the lower."""
+        nominal = self.nominal(period, dispatch)
+        return np.stack([self.high - nominal, nominal - self.low])
+
     def family(self, row: int) -> str:
         return "line" if self.is_line[row] else "voltage"
 
@@ -117,23 +122,23 @@ class ChanceRows:
         return aimed_mw, np.where(self.limits.is_line, aimed_mw, aimed_pu)
 
     def margins(
-        self, period: int, dispatch: Dispatch, slopes: Slopes, room: Floats | None = None
+        self, period: int, dispatch: Dispatch, slopes: Slopes, room: Floats
     ) -> tuple[Floats, Floats]:
         """The margins, sides × rows, and the errors that make them.
 
-        Given each side's `room`, those that a cheap bound shows to fit in it are left at 0.
+        Where a cheap upper bound on a margin fits in its `room`, that bound stands for it.
         """
         limits, exposure = self.limits, slopes.exposure(dispatch)
         errors_mw = np.zeros((2, *exposure.shape))
-        wanted = np.ones(errors_mw.shape[:2], dtype=bool)
-        if room is not None:
-            wanted = np.abs(exposure) @ self._reach(period) > room
+        bound = np.abs(exposure) @ self._reach(period)
+        wanted = bound > room
         for family, members in (("line", limits.is_line), ("voltage", ~limits.is_line)):
             side, row = np.nonzero(wanted & members)
             errors_mw[side, row] = self._risk[family][period].worst_case(
                 SIDES[side, None] * exposure[row], slopes.by_error[row]
             )
-        return SIDES[:, None] * (exposure * errors_mw).sum(axis=2), errors_mw
+        exact = SIDES[:, None] * (exposure * errors_mw).sum(axis=2)
+        return np.where(wanted, exact, bound), errors_mw
 
     def _reach(self, period: int) -> Floats:
         if period not in self._reach_mw:

@@ -57,6 +57,13 @@ def test_a_bad_setting_is_named(study, overrides, message):
         gridbender.check(study, overrides=overrides)
 
 
+def test_the_plants_may_be_in_any_order_and_named_in_any_case(study):
+    hydro = changed(study, "hydro", downstream=["LOWER", ""])["hydro"][::-1]
+    assert solve(study, LINEAR, hydro=hydro).objective == pytest.approx(
+        solve(study, LINEAR).objective
+    )
+
+
 def test_a_misspelt_inflow_column_is_not_taken_for_no_inflow(study):
     for name in ("Uper", "Reservoir A"):
         inflow = changed(study, "inflow")["inflow"].rename(columns={"Upper": name})
