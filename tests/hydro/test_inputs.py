@@ -149,3 +149,14 @@ def test_a_diverging_power_flow_is_never_passed_in_silence(study, tmp_path):
     reported = solve(study, chosen | {"security.ac_limits": False})
     assert not reported.periods["ac_converged"].all()
     assert "does not converge in period" in reported.warnings[0]
+
+
+def test_one_hour_with_no_renewables_needs_only_a_network_plants_and_a_load(study, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'format = 1\nkind = "hydro-dispatch"\n[data]\nnetwork = "matpower:case9"\n'
+    )
+    hydro = changed(study, "hydro", inflow_m3s=[120, 0])
+    result = solve(tmp_path, load=pd.DataFrame({"period": [1], "total_mw": [315]}), **hydro)
+    assert result.status == "optimal"
+    # Each plant passes on what reaches it: 120 m³/s at 0.3, and the earlier 150 at 0.25.
+    assert result.hydro["p_mw"].tolist() == pytest.approx([36, 37.5])
