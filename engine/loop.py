@@ -28,6 +28,7 @@ _MAX_REPAIRS = 12
 _MAX_RESTARTS = 2
 # Progress below this share of the requested gap is not worth another round.
 _WORTHWHILE = 0.05
+_SETTLED = 0.4
 _SMALLEST_GAP = 1e-7
 _SALVAGE_S = 3.0
 
@@ -141,7 +142,7 @@ class Loop:
                 self._search()
 
     def _relax(self) -> None:
-        last_complete = -math.inf
+        previous = last_complete = -math.inf
         for _ in range(_MAX_ROUNDS_PER_POINT):
             solution = self.master.relax(self.stop)
             if solution is None:
@@ -150,7 +151,10 @@ class Loop:
             # Not the running maximum: a replaced linearisation takes its bound with it.
             self.state.lower_bound = self.state.convex_bound
             self._raise_bound(solution.objective)
-            verdict = self._check(solution)
+            # Once the cheap cuts barely move the bound, the later stages need not wait for them.
+            settled = solution.objective - previous <= _SETTLED * self.gap * abs(solution.objective)
+            verdict = self._check(solution, every_stage=settled and not solution.integral)
+            previous = solution.objective
             if self._closed or not verdict.cuts:
                 break
             if verdict.complete and not solution.integral:
@@ -234,7 +238,7 @@ class Loop:
                 break
         self.state.pending = None
 
-    def _check(self, solution: Solution) -> _Verdict:
+    def _check(self, solution: Solution, every_stage: bool = False) -> _Verdict:
         """Run the stages in turn, until one has cuts to add. This is one round."""
         self.stop.raise_if_requested()
         started, startup_s = time.monotonic(), self.executor.startup_s
@@ -242,13 +246,13 @@ class Loop:
         reports: list[TaskReport] = []
         cuts, stages_run = 0, 0
         self._active.retire_slack(solution.values)
+        self.executor.pool.restore_violated(solution.values)
         for names in self._stages:
-            if not stages_run:
-                self.executor.pool.restore_violated(solution.values)
             reports += self.executor.run(candidate, names, self.stop, self.observer.on_tasks)
             stages_run += 1
             cuts += self._fetch_cuts()
-            if not all(report.feasible for report in reports) and (cuts or solution.integral):
+            failed = not all(report.feasible for report in reports)
+            if failed and (cuts or solution.integral) and not every_stage:
                 break
         complete = stages_run == len(self._stages)
         feasible = complete and all(report.feasible for report in reports)

@@ -26,6 +26,7 @@ _EXPORTS = {
     "Scaling": "gridbender.scaling.run",
     "solve_opf": "gridbender.opf",
     "OpfResult": "gridbender.opf",
+    "write_synthetic_study": "gridbender.synthetic",
     "InputError": "cases.errors",
     "ClusterError": "engine.errors",
     "CheckpointError": "engine.errors",
