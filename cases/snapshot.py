@@ -36,6 +36,33 @@ class VoltageBand(Settings):
     substation_pu: float | None = Field(default=None, ge=0.5, le=1.5)
 
 
+class SnapshotSettings(Settings):
+    voltage: VoltageBand = VoltageBand()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+
+
+@dataclass(frozen=True)
+class Controllable:
+    """Equipment with set-points and reserves. Reserve costs are per MW and hour."""
+
+    name: tuple[str, ...]
+    bus: Ints
+    p_min_mw: Floats
+    p_max_mw: Floats
+    q_min_mvar: Floats
+    q_max_mvar: Floats
+    reserve_up_cost: Floats
+    reserve_down_cost: Floats
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    @property
+    def reserve_costs(self) -> Floats:
+        """2 × items, upward first."""
+        return np.array([self.reserve_up_cost, self.reserve_down_cost])
+
+
 @dataclass(frozen=True)
 class Sites:
     """Renewables at their forecast. Each gives `mvar_per_mw` of its output, error included."""
@@ -100,15 +127,14 @@ def read_snapshot(
     study: StudyFile,
     network: Network | None,
     data: SnapshotData,
-    band: VoltageBand,
-    settings: UncertaintySettings,
+    settings: SnapshotSettings,
 ) -> Snapshot | None:
     """With no network (it could not be read) the tables are still checked, and None is returned."""
     problems = Problems()
     load = problems.attempt(read_load, study, network) if data.load else None
     found = problems.attempt(_read_sites, study, network, load.periods if load else None)
     if network is not None:
-        network = problems.attempt(_with_band, study.label, network, band)
+        network = problems.attempt(_with_band, study.label, network, settings.voltage)
     if network is not None and len(network.references) > 1:
         problems.add(
             f"The network {network.name} has {len(network.references)} islands, around buses "
@@ -125,7 +151,7 @@ def read_snapshot(
     row = min(row, len(load.mw) - 1)
     buses = replace(network.buses, load_mw=load.mw[row], load_mvar=load.mvar[row])
     uncertainty = read_uncertainty(
-        study, settings, sites.name, sites.forecast_mw[None], sites.capacity_mw
+        study, settings.uncertainty, sites.name, sites.forecast_mw[None], sites.capacity_mw
     )
     notes = ["The network's DC lines are left out."] if network.dc_lines else []
     warnings = (*network.warnings, *notes, *uncertainty.warnings)
@@ -145,6 +171,8 @@ def _read_sites(
     listed = read_sites(table, network)
     factor = table.numbers("power_factor", 1, -1, 1)
     table.refuse(np.abs(factor) < 0.1, "power_factor is too near 0. Use 1 for no reactive power.")
+    if table.has("power_factor"):
+        table.warn(table.blank("power_factor"), "power_factor is not given. Assumed: 1.")
     table.warn(
         (listed.q_min_mvar != 0) | (listed.q_max_mvar != 0),
         "q_min_mvar and q_max_mvar are not used: in this study a site keeps its power_factor.",

@@ -80,7 +80,7 @@ class Quantities:
 
     def names(self) -> list[str]:
         number = self.network.buses.number
-        lines = [self.network.branch_name(branch) for branch in self.rated]
+        lines = [self.network.branch_name(branch) for branch in self.rated.tolist()]
         return [
             *(f"voltage at bus {bus}" for bus in number[self.load_buses]),
             *(f"reactive output at bus {bus}" for bus in number[self.unit_buses]),

@@ -8,31 +8,15 @@ import numpy as np
 
 from cases.network import Bools, Floats, Ints, Network
 from cases.settings import SolverSettings
-from cases.snapshot import Snapshot
+from cases.snapshot import Controllable, Snapshot
 
 
 @dataclass(frozen=True)
-class Units:
+class Units(Controllable):
     """`active_cost` and `reactive_cost` are 3 × units: per hour, from the constant term upward."""
 
-    name: tuple[str, ...]
-    bus: Ints
-    p_min_mw: Floats
-    p_max_mw: Floats
-    q_min_mvar: Floats
-    q_max_mvar: Floats
     active_cost: Floats
     reactive_cost: Floats
-    reserve_up_cost: Floats
-    reserve_down_cost: Floats
-
-    def __len__(self) -> int:
-        return len(self.name)
-
-    @property
-    def reserve_costs(self) -> Floats:
-        """2 × units, upward first."""
-        return np.array([self.reserve_up_cost, self.reserve_down_cost])
 
     def generation_cost(self, p_mw: Floats) -> Floats:
         """Summed over the units, which are on the last axis."""

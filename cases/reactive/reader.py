@@ -9,9 +9,8 @@ from cases.reactive.case import ReactiveCase
 from cases.reactive.stepped import read_shunts, read_taps
 from cases.reactive.units import read_units, units_of_network
 from cases.settings import Settings, SolverSettings
-from cases.snapshot import SnapshotData, VoltageBand, read_snapshot
+from cases.snapshot import SnapshotData, SnapshotSettings, read_snapshot
 from cases.study_file import StudyFile
-from cases.uncertainty import UncertaintySettings
 
 
 class ReactiveData(SnapshotData):
@@ -28,11 +27,9 @@ class ReactiveSolver(SolverSettings):
     loop_cuts: bool = True
 
 
-class ReactiveSettings(Settings):
+class ReactiveSettings(SnapshotSettings):
     data: ReactiveData = ReactiveData()
-    voltage: VoltageBand = VoltageBand()
     reserve: ReserveSettings = ReserveSettings()
-    uncertainty: UncertaintySettings = UncertaintySettings()
     solver: ReactiveSolver = ReactiveSolver()
 
 
@@ -47,9 +44,7 @@ def read_reactive(study: StudyFile) -> ReactiveCase:
         units, notes = problems.attempt(units_of_network, network, fraction) or (None, [])
     taps = problems.attempt(read_taps, study, network)
     shunts = problems.attempt(read_shunts, study, network)
-    snapshot = settings and problems.attempt(
-        read_snapshot, study, network, settings.data, settings.voltage, settings.uncertainty
-    )
+    snapshot = settings and problems.attempt(read_snapshot, study, network, settings.data, settings)
     problems.finish()
     assert settings and snapshot and units is not None and taps is not None and shunts is not None
 

@@ -94,10 +94,10 @@ def units_of_network(network: Network, reserve_fraction: float) -> tuple[Units, 
         high,
         q_low,
         q_high,
+        reserve_cost,
+        reserve_cost,
         active_cost,
         reactive_cost,
-        reserve_cost,
-        reserve_cost,
     )
     return units, notes
 

@@ -6,27 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cases.network import Bools, Floats, Ints
+from cases.network import Bools, Floats
 from cases.settings import SolverSettings
-from cases.snapshot import Snapshot
+from cases.snapshot import Controllable, Snapshot
 
 
 @dataclass(frozen=True)
-class Devices:
-    """Regulating devices. `cost` is per MWh injected, and reserve costs are per MW and hour."""
+class Devices(Controllable):
+    """Regulating devices. `cost` is per MWh injected."""
 
-    name: tuple[str, ...]
-    bus: Ints
-    p_min_mw: Floats
-    p_max_mw: Floats
-    q_min_mvar: Floats
-    q_max_mvar: Floats
     cost: Floats
-    reserve_up_cost: Floats
-    reserve_down_cost: Floats
-
-    def __len__(self) -> int:
-        return len(self.name)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from cases.errors import InputError, Problems
 from cases.network import Bools, Network
 from cases.renewables import warn_of_kilowatts
 from cases.settings import Settings, SolverSettings
-from cases.snapshot import SnapshotData, VoltageBand, read_snapshot
+from cases.snapshot import SnapshotData, SnapshotSettings, read_snapshot
 from cases.study_file import StudyFile
-from cases.uncertainty import UncertaintySettings
 from cases.voltage.case import Devices, VoltageCase
 
 _PV_BUS = 2
@@ -32,11 +31,9 @@ class VoltageSolver(SolverSettings):
     gap: float = Field(default=0.001, ge=0, lt=1)
 
 
-class VoltageSettings(Settings):
+class VoltageSettings(SnapshotSettings):
     data: VoltageData = VoltageData()
-    voltage: VoltageBand = VoltageBand()
     response: ResponseSettings = ResponseSettings()
-    uncertainty: UncertaintySettings = UncertaintySettings()
     solver: VoltageSolver = VoltageSolver()
 
 
@@ -45,9 +42,7 @@ def read_voltage(study: StudyFile) -> VoltageCase:
     settings = problems.attempt(study.parse, VoltageSettings)
     network = problems.attempt(study.network)
     devices = problems.attempt(_read_devices, study, network)
-    snapshot = settings and problems.attempt(
-        read_snapshot, study, network, settings.data, settings.voltage, settings.uncertainty
-    )
+    snapshot = settings and problems.attempt(read_snapshot, study, network, settings.data, settings)
     problems.finish()
     assert settings and snapshot and devices
     network, regulated = _with_set_points(snapshot.network, settings.voltage.substation_pu)

@@ -65,7 +65,7 @@ class OperationReplay:
             family[real].tolist(),
             np.array(limit)[real].tolist(),
             held[:, real].sum(axis=0),
-            held[:, real].all(axis=1),
+            np.asarray(held[:, real].all(axis=1)),
             self._cost(operation.p_mw + moves_mw),
             {"failed_power_flows": (~solved).astype(float)} if self._ac else {},
         )

@@ -62,8 +62,7 @@ class VoltageStudy(SnapshotStudy):
 
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
         operation, devices = read_operation(self.case, tables), self.case.devices
-        prices = np.array([devices.reserve_up_cost, devices.reserve_down_cost])
-        reserve_cost = float((prices * operation.reserves_mw).sum())
+        reserve_cost = float((devices.reserve_costs * operation.reserves_mw).sum())
         return OperationReplay(operation, partial(_realised, devices.cost, reserve_cost), request)
 
     def shortfalls(self, plan: Plan, layout: Layout) -> list[str]:

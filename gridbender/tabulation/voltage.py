@@ -53,7 +53,7 @@ def tabulate_voltage(case: VoltageCase, risk: FamilyRisk, plan: Plan, layout: La
     }
     tables["buses"]["vm_before_pu"] = _voltages_before(case, operation.quantities)
     warnings = []
-    if len(overloaded := np.flatnonzero(tables["branches"]["loading"] > 1)):
+    if overloaded := np.flatnonzero(tables["branches"]["loading"] > 1).tolist():
         warnings.append(
             f"Line {listing(map(network.branch_name, overloaded))} is over its rating. Voltage "
             "control does not limit flows; reactive-dispatch does."

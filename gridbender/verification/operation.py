@@ -2,33 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import numpy as np
 
 from ambiguity.families import FamilyRisk
-from cases.network import Floats
+from cases.snapshot import Controllable
 from cases.tolerances import VOLTAGE_PU
 from gridbender.operation import Operation
 from gridbender.verification.ledger import Ledger, MalformedResult
 
 
-class Ranges(Protocol):
-    @property
-    def p_min_mw(self) -> Floats: ...
-
-    @property
-    def p_max_mw(self) -> Floats: ...
-
-    @property
-    def q_min_mvar(self) -> Floats: ...
-
-    @property
-    def q_max_mvar(self) -> Floats: ...
-
-
 def verify_operation(
-    operation: Operation, ranges: Ranges, risk: FamilyRisk, ledger: Ledger
+    operation: Operation, ranges: Controllable, risk: FamilyRisk, ledger: Ledger
 ) -> None:
     """The response is linearised afresh, at the listed voltages."""
     if not (operation.vm_pu > 0).all():

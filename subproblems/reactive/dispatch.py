@@ -92,7 +92,7 @@ class ExactDispatch:
         policy = self._policy(participation)
         limits = self._tightened(first if near is None else near.response, policy)
         reserves_mw = self._risk.reserves_mw(policy, on_total=True)
-        solution = self._solve(limits, reserves_mw, None, near and near.solution)
+        solution = self._solve(limits, reserves_mw, None, None if near is None else near.solution)
         if not solution.converged:
             return None
         count, buses = 2 * len(self._case.units), len(self._network.buses)

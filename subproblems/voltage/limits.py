@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ambiguity.families import FamilyRisk
 from cases.network import Floats, Ints
@@ -61,13 +62,14 @@ class VoltageCheck:
         if passes >= _MOST_RELINEARISATIONS:
             stale &= broken
         cuts = [
-            self._limit_cut(side, bus, worst_mw[bus]) for bus in np.flatnonzero(watched & broken)
+            self._limit_cut(side, bus, worst_mw[bus])
+            for bus in np.flatnonzero(watched & broken).tolist()
         ]
-        for bus in np.flatnonzero(stale):
+        for bus in np.flatnonzero(stale).tolist():
             cuts += self._ties(side, bus, response, power, reactive)
         if side == 1:
             above = values[layout["voltage_below"]] - response.nominal
-            for bus in np.flatnonzero(watched & broken & (above > self._tolerance_pu / 4)):
+            for bus in np.flatnonzero(watched & broken & (above > self._tolerance_pu / 4)).tolist():
                 cuts.append(self._tangent("voltage_below", bus, response, power, reactive))
         findings = {
             **state,
@@ -135,7 +137,7 @@ class VoltageCheck:
 
     def _limit_cut(self, side: int, bus: int, errors_mw: Floats) -> Cut:
         sign, layout = _SCALE * SIGNS[side], self._layout
-        terms = [
+        terms: list[tuple[ArrayLike, ArrayLike]] = [
             (layout[("voltage", "voltage_below")[side]][bus], sign),
             (self._columns(side)[bus], sign * errors_mw),
             (layout["widening"][side], -_SCALE),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ambiguity.families import FamilyRisk
 from cases.network import Floats
@@ -35,16 +36,18 @@ class ReserveCheck:
         for side, sign in enumerate(SIGNS):
             short = np.flatnonzero(worth_cutting[side])
             worst = self._risk["reserve"].worst_case(sign * response[short])
-            cuts += [self._cut(side, *pair) for pair in zip(short, worst, strict=True)]
+            cuts += [self._cut(side, *pair) for pair in zip(short.tolist(), worst, strict=True)]
         extra_cost = 0.0
         if self._priced:
-            prices = np.array([devices.reserve_up_cost, devices.reserve_down_cost])
             worst_cost = self._risk.model.expected_cost(devices.cost @ response, linear=1.0)
             underpriced = worst_cost.value - float(values[layout["response_cost"]])
-            extra_cost = float((prices * short_mw).sum()) + underpriced
+            extra_cost = float((devices.reserve_costs * short_mw).sum()) + underpriced
             if underpriced > _SMALLEST_MW:
                 price = np.outer(devices.cost, worst_cost.mean_errors_mw)
-                terms = [(layout["response"], price), (layout["response_cost"], -1.0)]
+                terms: list[tuple[ArrayLike, ArrayLike]] = [
+                    (layout["response"], price),
+                    (layout["response_cost"], -1.0),
+                ]
                 cuts.append(Cut.from_terms(terms, 0.0, "expected-cost", "the response's cost"))
         return Outcome(cuts, not cramped.any(), extra_cost, {"needed_mw": needed_mw})
 
@@ -63,7 +66,7 @@ class ReserveCheck:
         ]
 
     def _cut(self, side: int, device: int, errors_mw: Floats) -> Cut:
-        terms = [
+        terms: list[tuple[ArrayLike, ArrayLike]] = [
             (self._layout["response"][device], SIGNS[side] * errors_mw),
             (self._reserves[side, device], -1.0),
         ]

@@ -170,6 +170,13 @@ def test_bad_settings(overrides, said):
         read_study("voltage69", overrides)
 
 
+def test_a_blank_power_factor_is_1_with_a_warning(small):
+    small["tables"]["renewables"] = small["tables"]["renewables"].assign(power_factor=[None, 0.8])
+    study = read_study("voltage69", **small)
+    assert study.snapshot.sites.mvar_per_mw == pytest.approx([0, 0.75])
+    assert any("row 1: power_factor is not given" in warning for warning in study.warnings)
+
+
 def test_a_forecast_table_needs_a_period(small):
     small["tables"]["renewables"] = small["tables"]["renewables"].drop(columns="forecast_mw")
     small["tables"]["forecast"] = pd.DataFrame({"period": [1, 2], "P5": [0, 0.3], "P6": [0, 0.2]})
