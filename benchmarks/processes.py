@@ -29,7 +29,7 @@ class Options:
     only: str
 
     def named_studies(self, *names: str) -> dict[str, str]:
-        """`rts24` is bundled. The others are left out, with a notice, unless their folder is given."""
+        """`rts24` is bundled. The others are left out unless their folder is given."""
         found = {}
         for name in (name for name in names if self.only in name):
             if name == "rts24":

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from engine.cut import Cut, Floats
 from engine.executor import Pool
 from engine.interfaces import Master
@@ -14,7 +16,10 @@ _BINDING = 1e-5
 
 
 class ActiveCuts:
-    """The cuts in the master. `unsaved` and `discarded` gather changes for the checkpoint."""
+    """The cuts in the master. `unsaved` and `discarded` gather changes for the checkpoint.
+
+    `loosened` is set when a subproblem takes back part of a local cut that proved too tight.
+    """
 
     def __init__(self, master: Master, pool: Pool) -> None:
         self._master = master
@@ -25,6 +30,7 @@ class ActiveCuts:
         self._retired: dict[bytes, bool] = {}
         self._restored: set[bytes] = set()
         self.cuts: dict[bytes, Cut] = {}
+        self.loosened = False
         self.unsaved: list[Cut] = []
         self.discarded: list[bytes] = []
 
@@ -51,7 +57,9 @@ class ActiveCuts:
                 self._restored.add(cut.key)
             if cut.slot:
                 if cut.slot in self._slots:
-                    replaced.append(self._slots[cut.slot])
+                    replaced.append(old := self._slots[cut.slot])
+                    same_row = np.array_equal(old.coefficients, cut.coefficients)
+                    self.loosened |= same_row and cut.upper > old.upper
                 self._slots[cut.slot] = cut
             self.cuts[cut.key] = cut
         self._master.add_cuts(arrived)

@@ -271,6 +271,8 @@ class Loop:
     def _fetch_cuts(self) -> int:
         arrived, unseen = self._active.fetch()
         self._cuts_added += arrived
+        if self._active.loosened:
+            self.state.lower_bound, self._active.loosened = self.state.convex_bound, False
         for cut in unseen:
             self.state.cut_counts[cut.family] = self.state.cut_counts.get(cut.family, 0) + 1
         return arrived

@@ -59,7 +59,7 @@ def explain_commitment(
     case: CommitmentCase, risk: CommitmentRisk, master: Master, stop: Stop
 ) -> list[str]:
     assert isinstance(master, CommitmentMaster)
-    if reasons := _capacity(case, master):
+    if reasons := _contradictions(case, master) or _capacity(case, master):
         return reasons
     program, families = master.current_program(), list(_families(case, risk, master, stop))
     with suppress(Stopped):
@@ -89,6 +89,18 @@ def _sentences(excess: Floats, describe: Callable[[int, float], str], remedy: st
     if len(broken) > len(worst):
         sentences.append(f"There are {len(broken) - len(worst):,} smaller shortfalls of this kind.")
     return [*sentences, f"To mend this, {remedy}."] if sentences else []
+
+
+def _contradictions(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
+    on = master.layout["on"]
+    return _sentences(
+        (master.program.lower[on] > master.program.upper[on]).sum(axis=0),
+        lambda unit, hours: (
+            f"unit {case.units.name[unit]} must run, but its minimum down time keeps it off until "
+            f"period {hours + 1:.0f}"
+        ),
+        "change its must_run, min_down_h or initial_h",
+    )
 
 
 def _capacity(case: CommitmentCase, master: CommitmentMaster) -> list[str]:

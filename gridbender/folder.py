@@ -68,11 +68,16 @@ class RunFolder:
         """Copy the inputs in, in place of any earlier run. Files that no run wrote are kept."""
         with self._draft() as draft:
             file.save_inputs(draft / "inputs")
-            self._remove_results(self.read_json(_RUN) if (self.path / _RUN).exists() else {})
-            for stale in (self.checkpoint, self.inputs, self.path / "failed"):
+            earlier = {}
+            with suppress(InputError):
+                earlier = self.read_json(_RUN)
+            self._remove_results(earlier)
+            for stale in (self.checkpoint, self.path / "failed"):
                 shutil.rmtree(stale, ignore_errors=True)
+            for name in _digests(self.inputs).keys() & earlier.get("inputs", {}):
+                (self.inputs / name).unlink()
+            shutil.copytree(draft / "inputs", self.inputs, dirs_exist_ok=True)
             self._write_run({"inputs": _digests(draft / "inputs"), "results": []})
-            (draft / "inputs").rename(self.inputs)
 
     def fingerprint(self) -> str:
         """Stands for the inputs, which must be as they were when the run began."""
@@ -84,6 +89,16 @@ class RunFolder:
                 f"`gridbender solve {self.inputs} --out NEW_FOLDER`."
             )
         return hashlib.sha256(json.dumps(recorded, sort_keys=True).encode()).hexdigest()
+
+    def require_checkpoint(self) -> None:
+        """Starting again could replace a finished plan with none."""
+        if (self.checkpoint / "state").exists() or not (self.path / "summary.json").exists():
+            return
+        if self.read_json("summary.json").get("tables"):
+            raise InputError(
+                f"{self.checkpoint}: the checkpoint is missing, so there is nothing to go on "
+                f"from. Solve again with `gridbender solve {self.inputs} --out NEW_FOLDER`."
+            )
 
     @contextmanager
     def new_results(self) -> Iterator[Path]:

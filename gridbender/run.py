@@ -78,6 +78,7 @@ def resume(
 def resume_run(folder: str | Path, options: RunOptions) -> Result:
     run = RunFolder(folder)
     run.fingerprint()
+    run.require_checkpoint()
     with run.locked():
         return _run(read_study(run.inputs), run, options)
 
@@ -102,8 +103,7 @@ def solve_study(
     folder.require_free(overwrite)
     with folder.locked():
         folder.require_free(overwrite)
-        folder.start(study.file)
-        return _run(study, folder, options)
+        return _run(study, folder, options, afresh=True)
 
 
 def usable_cores() -> int:
@@ -119,10 +119,16 @@ def _choose_workers(study: Study, options: RunOptions) -> int:
     return workers if workers > 1 else 0
 
 
-def _run(study: Study, folder: RunFolder | None, options: RunOptions) -> Result:
+def _run(
+    study: Study, folder: RunFolder | None, options: RunOptions, afresh: bool = False
+) -> Result:
     stop, progress, settings = options.stop, options.progress, study.solver
     if stop.time_limit_s == float("inf") and settings.time_limit_s is not None:
         stop.time_limit_s = settings.time_limit_s
+    if settings.name != "highs":
+        from master.commercial import open_solver
+
+        open_solver(settings.name)
     workers = _choose_workers(study, options)
     # The matrices here are small, and BLAS threads would only fight the workers for cores.
     with stop.on_signals(), threadpool_limits(1), progress.live():
@@ -134,6 +140,9 @@ def _run(study: Study, folder: RunFolder | None, options: RunOptions) -> Result:
             stop=stop,
             preload=study.preload,
         ) as executor:
+            # Only now, so that a bad address or solver costs nobody an earlier run.
+            if afresh and folder is not None:
+                folder.start(study.file)
             where = "in this process" if workers == 0 else "on Ray actors"
             progress.say(f"Solving {study.file.name} ({study.file.kind}) {where}.")
             master, checks = study.build()

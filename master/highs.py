@@ -12,7 +12,7 @@ import numpy as np
 from master.program import Program
 
 _POLL_S = 0.05
-_PATIENCE_S = 2.0
+_PATIENCE_S = 1.0
 _abandoned: list[threading.Thread] = []
 
 
@@ -48,14 +48,14 @@ def load(program: Program, *, integer: bool, seed: int = 0) -> highspy.Highs:
 
 
 def run_watched(
-    highs: highspy.Highs, should_stop: Callable[[], bool], meanwhile: Callable[[], None]
+    solve: Callable[[], None], should_stop: Callable[[], bool], meanwhile: Callable[[], None]
 ) -> bool:
     """Solve in a thread, calling `meanwhile` now and then. False if it had to be left running.
 
     HiGHS looks at its interrupt flag rarely in presolve and in sub-searches, so waiting for it
     could overrun a time limit by minutes.
     """
-    thread = threading.Thread(target=highs.run, daemon=True)
+    thread = threading.Thread(target=solve, daemon=True)
     thread.start()
     give_up_at = np.inf
     while time.monotonic() < give_up_at:

@@ -41,16 +41,24 @@ class MilpRequest:
 class HighsSearch:
     """Holds the search's latest solutions and bound, which outlive an abandoned solve."""
 
-    def __init__(self, program: Program, request: MilpRequest) -> None:
+    def __init__(
+        self, program: Program, request: MilpRequest, known_bound: float = -math.inf
+    ) -> None:
         self._program = program
         self._request = request
         self._offered: Solution | None = None
         self.solutions: list[Solution] = []
-        self.lower_bound = -math.inf
+        self.lower_bound = known_bound
+        self._highs_returned = False
 
     @property
     def best(self) -> Solution | None:
         return min(self.solutions, key=lambda solution: solution.objective, default=None)
+
+    @property
+    def ended(self) -> bool:
+        """Whether there is nothing more to find. Other threads may ask."""
+        return self._highs_returned or self._finished()
 
     def offer(self, solution: Solution) -> None:
         """Hand the running search a solution found elsewhere."""
@@ -82,10 +90,14 @@ class HighsSearch:
             self.lower_bound = max(self.lower_bound, event.data_out.mip_dual_bound)
             event.interrupt(done())
 
+        def solve() -> None:
+            highs.run()
+            self._highs_returned = True
+
         highs.cbMipInterrupt.subscribe(watch)
         highs.cbMipImprovingSolution.subscribe(lambda e: self._keep(e.data_out.mip_solution))
         highs.cbMipUserSolution.subscribe(self._hand_over)
-        if run_watched(highs, done, meanwhile):
+        if run_watched(solve, done, meanwhile):
             self._read_ending(highs)
         solutions = sorted(self.solutions, key=lambda solution: solution.objective)
         return Search(solutions[:_SOLUTIONS_KEPT], self.lower_bound)

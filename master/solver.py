@@ -15,7 +15,8 @@ from master.linear import LinearProgram
 from master.milp import HighsSearch, MilpRequest
 from master.program import Program, compile_model
 
-INTEGRALITY_TOLERANCE = 1e-6
+# Any more could hide real output behind a large coefficient.
+_ROUNDING = 1e-9
 
 
 class PyomoMaster:
@@ -35,10 +36,6 @@ class PyomoMaster:
         self._solver = solver
         self._priced = priced
         self._integers = np.flatnonzero(self.program.integer)
-        if solver != "highs":
-            from master.commercial import open_solver
-
-            open_solver(solver)
 
     def add_cuts(self, cuts: Sequence[Cut]) -> None:
         self.cuts.update((cut.key, cut) for cut in cuts)
@@ -96,7 +93,7 @@ class PyomoMaster:
         if values is None:
             return None
         whole = np.round(values[self._integers])
-        integral = bool(np.all(np.abs(values[self._integers] - whole) <= INTEGRALITY_TOLERANCE))
+        integral = bool(np.all(np.abs(values[self._integers] - whole) <= _ROUNDING))
         findings = {}
         if integral:
             values[self._integers] = whole

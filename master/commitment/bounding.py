@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from engine.cut import Floats
 from engine.interfaces import Helpers, Job, Search, Solution
-from engine.stop import Stop
-from master.commitment.neighbourhoods import LEAN_SEARCH, Neighbourhood
+from engine.stop import Stop, Stopped
+from master.commitment.neighbourhoods import LEAN_SEARCH, Neighbourhood, Neighbourhoods
 from master.milp import HighsSearch, MilpRequest
 from master.program import Program
 from master.shrinking import Shrinking
@@ -37,44 +38,60 @@ def within_target(
     return replace(program, lower=lower, upper=upper)
 
 
-def search_with_helpers(
-    program: Program,
-    request: MilpRequest,
-    neighbourhoods: Callable[[Callable[[], Floats | None]], Iterator[Neighbourhood | None]],
-    stop: Stop,
-    helpers: Helpers,
-) -> Search:
-    """`neighbourhoods` takes a way to ask for the best point, and yields work for the helpers."""
-    small = Shrinking(program)
-    if not small.feasible:
-        return Search([], math.inf)
-    start = None if request.start is None else request.start[small.kept]
-    search = HighsSearch(small.program, replace(request, start=start, options=LEAN_SEARCH))
-    elsewhere: list[Solution] = []
-    jobs: list[Job] = []
+class BoundingSearch:
+    """HiGHS searches `program` in its thread, while this one finds it better points to prune by."""
 
-    def found() -> list[Solution]:
-        own = [replace(each, values=small.expand(each.values)) for each in search.solutions]
-        return sorted([*own, *elsewhere], key=lambda each: each.objective)
+    def __init__(
+        self, program: Program, request: MilpRequest, known_bound: float, near: Neighbourhoods
+    ) -> None:
+        self._small, self._request, self._near = Shrinking(program), request, near
+        start = None if request.start is None else request.start[self._small.kept]
+        lean = replace(request, start=start, options=LEAN_SEARCH)
+        self._search = HighsSearch(self._small.program, lean, known_bound)
+        self._elsewhere: list[Solution] = []
+        self._jobs: list[Job] = []
 
-    def best() -> Floats | None:
-        return next((each.values for each in found()), request.start)
+    def run(self, stop: Stop, helpers: Helpers) -> Search:
+        if not self._small.feasible:
+            return Search([], math.inf)
+        parts = self._near.further(self._best, stop)
+        try:
+            search = self._search.run(
+                lambda: stop.requested, lambda: self._step(parts, stop, helpers)
+            )
+        finally:
+            for job in self._jobs:
+                job.cancel()
+        return Search(self._found()[:2], search.lower_bound)
 
-    work = neighbourhoods(best)
-
-    def keep_helpers_busy() -> None:
-        for job in [job for job in jobs if job.done()]:
-            jobs.remove(job)
-            if (solution := job.result()) is not None:
-                elsewhere.append(solution)
-                search.offer(replace(solution, values=solution.values[small.kept]))
+    def _step(self, parts: Iterator[Program], stop: Stop, helpers: Helpers) -> None:
+        """Start the next neighbourhood, on a worker if there are several, and else here."""
+        for job in [job for job in self._jobs if job.done()]:
+            self._jobs.remove(job)
+            self._keep(job.result())
         # One worker's core is left to the search itself.
-        if len(jobs) < helpers.workers - 1 and (neighbourhood := next(work, None)) is not None:
-            jobs.append(helpers.submit(Neighbourhood.search, neighbourhood))
+        if len(self._jobs) >= max(1, helpers.workers - 1):
+            return
+        if self._request.start is None and not self._found():
+            return
+        with suppress(Stopped, StopIteration):
+            bound, gap = self._search.lower_bound, self._request.gap
+            part = self._near.prepare(next(parts), self._best(), gap, bound + gap * abs(bound))
+            if helpers.workers > 1:
+                self._jobs.append(helpers.submit(Neighbourhood.search, part))
+            else:
+                self._keep(part.search(lambda: stop.requested or self._search.ended))
 
-    try:
-        bound = search.run(lambda: stop.requested, keep_helpers_busy).lower_bound
-    finally:
-        for job in jobs:
-            job.cancel()
-    return Search(found()[:2], bound)
+    def _keep(self, solution: Solution | None) -> None:
+        if solution is not None:
+            self._elsewhere.append(solution)
+            self._search.offer(replace(solution, values=solution.values[self._small.kept]))
+
+    def _found(self) -> list[Solution]:
+        own = [replace(s, values=self._small.expand(s.values)) for s in self._search.solutions]
+        distinct = {round(s.objective, 6): s for s in (*own, *self._elsewhere)}
+        return [distinct[objective] for objective in sorted(distinct)]
+
+    def _best(self) -> Floats:
+        found, start = self._found(), self._request.start
+        return found[0].values if found or start is None else start

@@ -9,8 +9,8 @@ from engine.stop import Stop
 from master.linear import LinearProgram
 from master.program import Program
 from master.shrinking import Shrinking
-from master.solver import INTEGRALITY_TOLERANCE
 
+_WHOLE = 1e-7
 # With more fractions than this, the largest tenth are rounded up at each step.
 _ONE_AT_A_TIME = 200
 
@@ -39,8 +39,8 @@ def dive(program: Program, columns: Ints, weight: Floats, stop: Stop) -> Floats 
 
 def fractions(values: Floats) -> Floats:
     """The part above a whole number, and 0 for a value that is whole to within tolerance."""
-    part = values - np.floor(values + INTEGRALITY_TOLERANCE)
-    return np.where(part > INTEGRALITY_TOLERANCE, part, 0.0)
+    part = values - np.floor(values + _WHOLE)
+    return np.where(part > _WHOLE, part, 0.0)
 
 
 def _round_up(linear: LinearProgram, columns: Ints, values: Floats, stop: Stop) -> Floats | None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from engine.cut import Floats
 from engine.interfaces import Solution
+from engine.stop import Stop
 from engine.worker import job_cancelled
 from master.commitment.diving import fractions
 from master.commitment.fleet import Fleet
@@ -22,6 +23,7 @@ from master.program import Program
 from master.shrinking import Shrinking
 
 Mask = NDArray[np.bool_]
+Best = Callable[[], Floats]
 
 # On programs this small and tight, each of these costs more time than it saves.
 LEAN_SEARCH = {
@@ -31,6 +33,10 @@ LEAN_SEARCH = {
     "presolve_rule_off": 1 << 15,  # probing
 }
 _OPTIONS = LEAN_SEARCH | {"mip_detect_symmetry": False, "mip_max_nodes": 30, "parallel": "off"}
+# A neighbourhood is searched to this share of the requested gap.
+_GAP_SHARE = 0.1
+_RIVALS = 12
+_NEARLY_RUNNING = 0.75
 _WINDOW_H = 12
 _RAMP_H = 3
 _DISPATCH = ("p", "renewable", "participation", "contingency_reserve", "system_reserve")
@@ -49,53 +55,85 @@ class Neighbourhood:
 
 
 class Neighbourhoods:
-    """Built round `relaxed`, the relaxation's solution. Masks are periods × groups."""
+    """Built round `relaxed`, the relaxation's solution. Masks are periods × groups.
+
+    Each sequence asks `best` for the best point so far as it makes the next neighbourhood.
+    """
 
     def __init__(self, fleet: Fleet, relaxed: Floats, seed: int) -> None:
         self._fleet, self._relaxed, self._seed = fleet, relaxed, seed
-        running = relaxed[fleet.on]
-        self._fractional = fractions(running) > 0
-        self._doubtful = _widened(self._fractional, 1) | _switches(running)
+        self._running = relaxed[fleet.on]
+        self._fractional = fractions(self._running) > 0
+        self._core = _widened(self._fractional, 1) | _switches(self._running)
+        self._windows_seen: set[tuple[int, bytes]] = set()
 
     def for_diving(self) -> Program:
         """Round what the relaxation left open, with the quick units at hand to fill in."""
-        free = _widened(self._doubtful, 1) | self._quick_when(self._fractional)
+        free = _widened(self._core, 1) | self._quick_when(self._fractional)
         return self._fleet.program.holding(self._fleet.on[~free], np.round(self._relaxed))
 
-    def in_turn(self) -> Iterator[Callable[[Floats], Program | None]]:
-        """Each takes the best point so far. The first ones are the likeliest to improve on it."""
-        yield lambda best: self._disagreement(best, 1, with_quick=False)
-        yield lambda best: self._disagreement(best, 2, with_quick=True)
-        periods = len(self._fleet.on)
-        for first in range(0, max(1, periods - _WINDOW_H // 2), _WINDOW_H // 2):
-            yield lambda best, first=first: self._window(best, first)  # type: ignore[misc]
+    def likeliest(self, best: Best) -> Iterator[Program]:
+        yield self._freeing(self._disputed(best()), best())
+        yield from self._windows(best)
+
+    def further(self, best: Best, stop: Stop) -> Iterator[Program]:
+        """Cross the best point with rival dives, which reach moves that span many hours."""
+        random, groups = np.random.default_rng(self._seed), self._running.shape[1]
+        margin = np.full(groups, 0.25)
+        for attempt in range(_RIVALS):
+            rival = self._fleet.round(self._rounded_within(margin), stop)
+            if rival is not None:
+                yield self._freeing(self._disputed(rival) | self._disputed(best()), best())
+                yield from self._windows(best)
+            if attempt % 3 == 0:
+                peaks = self._quick_when(self._fractional & _switches(best()[self._fleet.on]))
+                yield self._freeing(_widened(self._disputed(best()), 1) | peaks, best())
+                yield from self._windows(best)
+            margin = random.uniform(0, 0.8, groups)
 
     def prepare(self, program: Program, best: Floats, gap: float, goal: float) -> Neighbourhood:
         """`goal` is an objective that is good enough to end the search."""
         small = Shrinking(program, lenient=True)
         options = _OPTIONS | ({"objective_target": goal} if math.isfinite(goal) else {})
-        request = MilpRequest(gap, start=best[small.kept], seed=self._seed, options=options)
+        request = MilpRequest(
+            gap * _GAP_SHARE, start=best[small.kept], seed=self._seed, options=options
+        )
         return Neighbourhood(small, request)
 
-    def _disagreement(self, best: Floats, hours: int, *, with_quick: bool) -> Program:
-        """Where a point has differed from the relaxation, as in relaxation-induced search."""
-        running, relaxed = best[self._fleet.on], self._relaxed[self._fleet.on]
-        self._doubtful |= _widened(np.abs(running - relaxed) > 1e-6, 1)
-        free = _widened(self._doubtful, hours - 1)
-        if with_quick:
-            free = free | self._quick_when(self._fractional & _switches(running))
-        return self._fleet.program.holding(self._fleet.on[~free], np.round(best))
+    def _disputed(self, point: Floats) -> Mask:
+        """Where a point differs from the relaxation, as in relaxation-induced search."""
+        return self._core | _widened(np.abs(point[self._fleet.on] - self._running) > 1e-6, 1)
 
-    def _window(self, best: Floats, first: int) -> Program | None:
-        """Every unit is free for some hours, and the dispatch for a few more."""
+    def _freeing(self, free: Mask, point: Floats) -> Program:
+        return self._fleet.program.holding(self._fleet.on[~free], np.round(point))
+
+    def _rounded_within(self, margin: Floats) -> Program:
+        """For diving, with each slow group's small fractions dropped and its large ones raised."""
+        program, fraction = self.for_diving(), fractions(self._running)
+        slow = self._fractional & ~self._fleet.quick
+        down = slow & (fraction < margin)
+        up = slow & ~down & (fraction > _NEARLY_RUNNING)
+        program.upper[self._fleet.on[down]] = np.floor(self._running[down])
+        program.lower[self._fleet.on[up]] = np.ceil(self._running[up])
+        return program
+
+    def _windows(self, best: Best) -> Iterator[Program]:
+        """Every unit is free for some hours, and the dispatch for a few more.
+
+        The hours in which the point strays furthest from the relaxation come first.
+        """
         fleet, hour = self._fleet, np.arange(len(self._fleet.on))
-        inside = (hour >= first) & (hour < first + _WINDOW_H)
-        if np.allclose(best[fleet.on[inside]], self._relaxed[fleet.on[inside]], atol=1e-6):
-            return None
-        far = ~_widened(inside, _RAMP_H)
-        held = [fleet.layout[name][far].ravel() for name in _DISPATCH if name in fleet.layout]
-        program = fleet.program.holding(fleet.on[~inside].ravel(), np.round(best))
-        return program.holding(np.concatenate(held), best)
+        strayed_mw = (np.abs(best()[fleet.on] - self._running) * fleet.size_mw).sum(axis=1)
+        firsts = range(0, max(1, len(hour) - _WINDOW_H // 2), _WINDOW_H // 2)
+        for first in sorted(firsts, key=lambda first: -strayed_mw[first : first + _WINDOW_H].max()):
+            inside, point = (hour >= first) & (hour < first + _WINDOW_H), best()
+            near = _widened(inside, _RAMP_H)
+            state = (first, np.round(point[fleet.on[near]]).astype(np.int32).tobytes())
+            if strayed_mw[inside].max() > 1e-3 and state not in self._windows_seen:
+                self._windows_seen.add(state)
+                held = [fleet.layout[name][~near] for name in _DISPATCH if name in fleet.layout]
+                free = np.broadcast_to(inside[:, None], fleet.on.shape)
+                yield self._freeing(free, point).holding(np.concatenate(held, axis=None), point)
 
     def _quick_when(self, mask: Mask) -> Mask:
         return self._fleet.quick & mask.any(axis=1, keepdims=True)

@@ -12,16 +12,16 @@ from cases.commitment.case import CommitmentCase
 from engine.cut import Floats
 from engine.interfaces import Helpers, Search, Solution
 from engine.stop import Stop
-from master.commitment.bounding import search_with_helpers, within_target
+from master.commitment.bounding import BoundingSearch, within_target
 from master.commitment.fleet import Fleet
 from master.commitment.model import ReserveNeeds, build_model
-from master.commitment.neighbourhoods import Neighbourhood, Neighbourhoods
+from master.commitment.neighbourhoods import Neighbourhoods
 from master.linear import LinearProgram
 from master.milp import MilpRequest
 from master.solver import PyomoMaster
 
-# Shares of the requested gap: how exactly a neighbourhood is searched, and what settling may add.
-_NEIGHBOURHOOD_GAP = 0.1
+# Shares of the requested gap: the least gain worth checking, and what settling may add.
+_WORTH_SETTLING = 0.1
 _SETTLING_ROOM = 0.04
 _UNFOLDING_S = 1.0
 
@@ -48,13 +48,11 @@ class CommitmentMaster(PyomoMaster):
         """Dive for a first plan, then search the neighbourhoods of the best one."""
         if best() is None and (first := self._round(self.program.lower, stop)) is not None:
             yield first
-        while (plan := best()) is not None:
-            better = self._improve(plan, gap, stop, with_windows=helpers.workers < 2)
-            if better is None:
-                return
+        # Settling a point can add cuts that spoil it, and the next pass then knows of them.
+        while (plan := best()) is not None and (better := self._improve(plan, gap, stop)):
+            known = set(self.cuts)
             yield better
-            settled = best()
-            if settled is None or settled.objective >= plan.objective:
+            if self.cuts.keys() <= known or (best() or plan).objective >= plan.objective:
                 return
 
     def repair(self, values: Floats, stop: Stop) -> Solution | None:
@@ -81,18 +79,7 @@ class CommitmentMaster(PyomoMaster):
             )
             request, proved = replace(request, start=start), request.target
 
-        def neighbourhoods(best: Callable[[], Floats | None]) -> Iterator[Neighbourhood | None]:
-            searched = None
-            while True:
-                if (point := best()) is None or np.array_equal(point, searched):
-                    yield None
-                    continue
-                searched = point
-                for restrict in near.in_turn():
-                    if (point := best()) is not None and (part := restrict(point)) is not None:
-                        yield near.prepare(part, point, request.gap * _NEIGHBOURHOOD_GAP, -math.inf)
-
-        found = search_with_helpers(program, request, neighbourhoods, stop, helpers)
+        found = BoundingSearch(program, request, root[0].objective, near).run(stop, helpers)
         winding_up = stop.with_grace(_UNFOLDING_S)
         solutions = [fleet.unfold(each.values, winding_up) for each in found.solutions]
         # What reduced costs ruled out is only known to cost more than the target.
@@ -133,10 +120,8 @@ class CommitmentMaster(PyomoMaster):
                 return fleet.unfold(values, stop)
         return None
 
-    def _improve(
-        self, plan: Solution, gap: float, stop: Stop, *, with_windows: bool
-    ) -> Solution | None:
-        """One pass over the neighbourhoods, which ends early at a point within the gap."""
+    def _improve(self, plan: Solution, gap: float, stop: Stop) -> Solution | None:
+        """One pass over the likeliest neighbourhoods, which ends at a point within the gap."""
         root = self._relaxed(stop)
         if root is None:
             return None
@@ -144,19 +129,14 @@ class CommitmentMaster(PyomoMaster):
         bound = root[0].objective
         allowed = gap * abs(bound)
         goal = bound + allowed * (1 - (_SETTLING_ROOM if self.cuts else 1e-3))
-        best = Solution(fleet.folding.fold(plan.values), plan.objective)
-        for turn, restrict in enumerate(near.in_turn()):
-            if stop.requested or (turn >= 2 and not with_windows):
+        points = [Solution(fleet.folding.fold(plan.values), plan.objective)]
+        for part in near.likeliest(lambda: points[-1].values):
+            found = near.prepare(part, points[-1].values, gap, goal).search(lambda: stop.requested)
+            if found is not None and found.objective < points[-1].objective:
+                points.append(found)
+            if stop.requested or points[-1].objective <= goal:
                 break
-            if (part := restrict(best.values)) is not None:
-                neighbourhood = near.prepare(part, best.values, gap * _NEIGHBOURHOOD_GAP, goal)
-                found = neighbourhood.search(lambda: stop.requested)
-                if found is not None and found.objective < best.objective:
-                    best = found
-            if best.objective <= goal:
-                break
-        worthwhile = min(plan.objective - goal, _NEIGHBOURHOOD_GAP * allowed)
-        gain = plan.objective - best.objective
-        if gain <= 0 or gain < worthwhile:
+        gain = plan.objective - points[-1].objective
+        if gain <= 0 or gain < min(plan.objective - goal, _WORTH_SETTLING * allowed):
             return None
-        return fleet.unfold(best.values, stop.with_grace(_UNFOLDING_S))
+        return fleet.unfold(points[-1].values, stop.with_grace(_UNFOLDING_S))

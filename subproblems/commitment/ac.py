@@ -1,14 +1,12 @@
 """AC feasibility of each period (32)-(36), (46), with generalized-Benders cuts (47).
 
-Three kinds of cut come from here, and all hold only near their point. A loss cut keeps the
-master's loss above a tangent of the least AC loss. A feasibility cut removes a shortfall of
-reactive power or an overload. A dumping cut prices a loss above its tangent, which the master
-would otherwise use to be rid of surplus power for free.
+A feasibility cut removes a shortfall of reactive power or an overload. Like the cuts on the loss,
+it holds only near its point.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,11 +18,10 @@ from engine.interfaces import Candidate, Findings, Layout, Outcome, Task
 from powerflow.ac_problem import AcSolution
 from subproblems.commitment.ac_period import PENALTY, AcPeriods, Conditions, Optimum, Slopes
 from subproblems.commitment.injections import Injections, Terms
+from subproblems.commitment.loss_cuts import LossCuts, cut_broken_by, switched
 
 _WARM = "warm_"
 _UNLIMITED_MVAR = 1e5
-# Past this price per MWh the surplus is real, and the loss is capped outright.
-_HIGHEST_DUMPING_PRICE = 2e4
 
 
 @dataclass
@@ -60,16 +57,18 @@ class AcFeasibility:
             self._standing_range_mvar[:, link.to_bus] += link.q_to_mvar
         sources = np.union1d(case.units.bus, np.flatnonzero(self._standing_range_mvar.any(axis=0)))
         self._periods = AcPeriods(case.network, sources)
-        self._first_dumping_price = 1.1 * max(1.0, sites.curtailment_cost.max(initial=0.0))
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
         period = task.index
+        tolerances = self._injections.tolerances(candidate, period)
+        # Negative loads make a loss error count more than once in the sum over buses.
+        spread = np.abs(self._case.loss_share(period)).sum()
         visit = _Visit(
             period,
             candidate,
             self.conditions(candidate.values, period),
             float(candidate.values[self._layout["loss"][period]]),
-            self._injections.tolerances(candidate, period),
+            Tolerances(tolerances.limit_mw, tolerances.mismatch_mw / spread),
             dict(task.previous),
         )
         feasible = self._decide_by_newton(visit)
@@ -144,7 +143,7 @@ class AcFeasibility:
         optimum = self._optimise(visit)
         solution = optimum.solution
         if not solution.converged:
-            visit.note = f"Ipopt found no AC state for period {visit.period + 1}: {solution.status}"
+            self._give_up(visit, solution.status)
             return False
         visit.memory.update((_WARM + name, array) for name, array in solution.to_arrays().items())
         visit.memory["range_mvar"] = np.array([given.q_min_mvar, given.q_max_mvar])
@@ -159,10 +158,7 @@ class AcFeasibility:
             return self._accept(visit, solution.vm_pu, solution.va_deg)
         if optimum.loss_mw < visit.loss_mw and self._absorb_surplus(visit, optimum):
             return True
-        slopes = optimum.penalised
-        self._bound_loss(
-            visit, Slopes(optimum.loss_mw, slopes.p_mw, slopes.q_mvar, slopes.rating_mva)
-        )
+        self._bound_loss(visit, replace(optimum.penalised, value=optimum.loss_mw), is_least=True)
         return False
 
     def _absorb_surplus(self, visit: _Visit, optimum: Optimum) -> bool:
@@ -195,30 +191,27 @@ class AcFeasibility:
         visit.memory.update(vm_pu=vm_pu, va_deg=va_deg)
         return True
 
-    def _bound_loss(self, visit: _Visit, loss: Slopes) -> None:
-        """Keep the scheduled loss above this tangent, and near it if it has ever been dumping."""
-        period, memory = visit.period, visit.memory
-        terms = [*self.slope_terms(loss, period), (self._layout["loss"][period], -1.0)]
-        origin = f"period {period + 1}: the AC loss"
-        tangent = self._cut(visit, terms, loss.value - visit.loss_mw, "ac-loss", origin)
-        visit.cuts.append(tangent)
-        price = float(memory.get("dumping_price", 0.0))
-        penalty = self._layout["dumping_penalty"][period]
-        if visit.loss_mw > loss.value + visit.tolerances.mismatch_mw:
-            paid = visit.candidate.values[penalty] > 1e-6
-            price = max(self._first_dumping_price, 4 * price if paid else price)
-        if not price:
-            return
-        memory["dumping_price"] = np.array(price)
-        capped: Terms = [(tangent.columns, -tangent.coefficients)]
-        if price < _HIGHEST_DUMPING_PRICE:
-            capped.append((penalty, -1 / price))
-        upper = visit.tolerances.mismatch_mw / 2 - tangent.upper
-        origin = f"period {period + 1}: surplus power that the losses cannot take"
-        slot = f"dumping {period}"
-        visit.cuts.append(
-            Cut.from_terms(capped, upper, "ac-dumping", origin, convex=False, slot=slot)
+    def _bound_loss(self, visit: _Visit, loss: Slopes, *, is_least: bool = False) -> None:
+        within_mw = visit.tolerances.mismatch_mw
+        cuts = LossCuts(
+            self._case, self._layout, visit.candidate, visit.period, visit.memory, within_mw
         )
+        lowered = cuts.lowered_to(loss.value) if is_least else []
+        slopes = self.slope_terms(loss, visit.period)
+        visit.cuts += [*lowered, *cuts.tangent(slopes, loss.value, with_caps=not lowered)]
+
+    def _give_up(self, visit: _Visit, status: str) -> None:
+        """With no slopes to go by, ask for other units in this period."""
+        visit.note = (
+            f"Ipopt found no AC state for a candidate in period {visit.period + 1}: {status}"
+        )
+        if visit.candidate.integral:
+            on = self._layout["on"][visit.period]
+            terms, constant = switched(visit.candidate, on, np.ones(len(on)))
+            origin = f"period {visit.period + 1}: a commitment with no AC state"
+            visit.cuts.append(
+                Cut.from_terms(terms, constant - 1, "ac-failure", origin, convex=False)
+            )
 
     def _feasibility_cut(self, visit: _Visit, optimum: Optimum, loss: Slopes | None) -> Cut:
         total = optimum.penalised
@@ -231,12 +224,7 @@ class AcFeasibility:
         )
         origin = f"period {visit.period + 1}: {optimum.trouble}"
         terms = self.slope_terms(slopes, visit.period)
-        return self._cut(visit, terms, slopes.value, "ac-feasibility", origin)
-
-    def _cut(self, visit: _Visit, terms: Terms, violation: float, family: str, origin: str) -> Cut:
-        """The cut with these slopes that the candidate breaks by `violation`."""
-        at_candidate = Cut.from_terms(terms, 0.0, family).violation(visit.candidate.values)
-        return Cut.from_terms(terms, at_candidate - violation, family, origin, convex=False)
+        return cut_broken_by(visit.candidate, terms, slopes.value, "ac-feasibility", origin)
 
     def _mvar_per_mw(self, period: int) -> Floats:
         load_mw, load_mvar = self._case.load_mw[period], self._case.load_mvar[period]

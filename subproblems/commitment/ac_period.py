@@ -64,6 +64,8 @@ class AcPeriods:
         ends = np.cumsum(sizes)
         self._support, self._q_slack, self._p_slack, self._overload = map(slice, ends, ends[1:])
         self._controls = int(ends[-1])
+        # An interior-point method leaves every slack a little above zero.
+        self._dust_mva = 1e-7 * network.base_mva
 
     def optimise(
         self, given: Conditions, start: AcSolution | None, least_loss_mw: float = -np.inf
@@ -76,7 +78,7 @@ class AcPeriods:
         upper[self._support] = given.q_max_mvar[self._sources]
         # Active slacks double the work, and only angle or transfer limits call for them.
         problem, attempts = self._problem(given.loss_share), 0
-        had_them = start is not None and start.controls[self._p_slack].any()
+        had_them = start is not None and (start.controls[self._p_slack] > self._dust_mva).any()
         for active_slack_mw in (np.inf,) if had_them else (0.0, np.inf):
             upper[self._p_slack] = active_slack_mw
             solution = problem.solve(
@@ -91,11 +93,11 @@ class AcPeriods:
             attempts += solution.attempts
             if solution.converged:
                 break
-        lines = len(given.rating_mva)
+        lines, slacks_mva = len(given.rating_mva), solution.controls[self._q_slack.start :]
         return Optimum(
             solution=replace(solution, attempts=attempts),
             loss_mw=float(solution.controls[0]),
-            violation_mva=float(solution.controls[self._q_slack.start :].sum()),
+            violation_mva=float(slacks_mva[slacks_mva > self._dust_mva].sum()),
             penalised=Slopes(
                 solution.objective,
                 solution.active_price,

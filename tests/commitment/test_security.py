@@ -124,3 +124,65 @@ def test_time_varying_limits_hold(tmp_path):
     study = write_study(tmp_path, loads, [line(1, 2)], units, [1000, 1000, 400], tables=tables)
     result = gridbender.solve(study, workers=0)
     assert result.units.query("name == 'nuclear'").p_mw.tolist() == pytest.approx([900, 500, 0])
+
+
+def test_a_loss_cut_from_a_stressed_point_is_taken_back(tmp_path):
+    """Lossy lines and much wind. Forcing a unit on must not give a cheaper plan."""
+    loads = {1: (20, 5), 2: (100, 20), 3: (150, 30), 4: (60, 15)}
+    random, costs = np.random.default_rng(23), []
+    lines = [
+        line(
+            *ends,
+            random.choice([0, 150, 250]),
+            r=random.uniform(0.005, 0.04),
+            x=random.uniform(0.05, 0.12),
+        )
+        for ends in [(1, 2), (2, 3), (3, 4), (4, 1)]
+    ]
+    units = []
+    for bus in loads:
+        size = int(random.integers(120, 300))
+        units.append(
+            unit(
+                f"G{bus}",
+                bus,
+                size,
+                random.uniform(10, 40),
+                q_min_mvar=-size // 4,
+                q_max_mvar=size // 3,
+            )
+        )
+        units[-1] |= {"p_min_mw": int(size * random.uniform(0.3, 0.7))}
+        units[-1] |= {
+            "no_load_cost": random.uniform(50, 600),
+            "startup_cost": random.uniform(0, 1500),
+        }
+    load_mw, tables = random.uniform(150, 400, 2), wind(random.uniform(50, 300, 2), [1], 400, 100)
+    for units[2]["must_run"] in (0, 1):
+        settings = {"tables": tables, "security": {"ac": True}, "solver": {"gap": 0.002}}
+        costs.append(
+            gridbender.solve(
+                write_study(tmp_path, loads, lines, units, load_mw, **settings)
+            ).objective
+        )
+    assert costs[0] <= costs[1] * 1.002
+
+
+@pytest.mark.parametrize("gap", [0.01, 0])
+def test_a_small_feeder_needs_no_feasibility_cut(tmp_path, gap):
+    units = [unit("grid", 1, 10, 20, no_load_cost=1), unit("spare", 18, 1, 60, no_load_cost=10)]
+    settings = {"security": {"ac": True}, "solver": {"gap": gap}}
+    study = write_study(tmp_path, {1: (1, 0)}, [], units, [2.0, 0.5], **settings)
+    result = gridbender.solve(study, overrides={"data.network": "matpower:case69"})
+    assert result.status == "optimal"
+    assert result.units.query("name == 'spare'").on.tolist() == [0, 0]
+
+
+def test_loads_of_both_signs_and_a_unit_far_larger_than_the_load(tmp_path):
+    loads, lines = {1: (0, 0), 2: (-900, 0), 3: (1000, 100)}, [line(1, 2), line(2, 3), line(1, 3)]
+    units, settings = [unit("A", 1, 400, 10)], {"security": {"ac": True}, "solver": {"gap": 0.01}}
+    study = write_study(tmp_path / "signs", loads, lines, units, [100, 95, 90, 85, 80], **settings)
+    assert gridbender.solve(study).status == "optimal"
+    units = [unit("small", 1, 0.1, 10, no_load_cost=0), unit("grid", 1, 9999, 50, no_load_cost=1)]
+    study = write_study(tmp_path / "large", {1: (1, 0)}, [], units, [0.105])
+    assert gridbender.solve(study).objective == pytest.approx(0.1 * 10 + 1 + 0.005 * 50)
