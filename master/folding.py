@@ -56,10 +56,14 @@ def _equitable_classes(program: Program, apart: Ints) -> tuple[Ints, Ints]:
     rows = _hash(program.row_lower, program.row_upper)
     row_entries, column_entries = _hash(by_row.data), _hash(by_column.data)
     classes = 0
-    while classes < (classes := len(np.unique(columns)) + len(np.unique(rows))):
+    while classes < (classes := _distinct(columns) + _distinct(rows)):
         rows = _refined(rows, by_row, row_entries, columns)
         columns = _refined(columns, by_column, column_entries, rows)
     return _numbered(columns), _numbered(rows)
+
+
+def _distinct(colours: Hashes) -> int:
+    return 1 + int(np.count_nonzero(np.diff(np.sort(colours))))
 
 
 def _refined(own: Hashes, matrix: sparse.csr_array, entries: Hashes, others: Hashes) -> Hashes:

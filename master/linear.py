@@ -15,6 +15,7 @@ from master.program import Program, cut_rows
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
+_BROKEN = 1e-6
 
 
 class LinearProgram:
@@ -74,6 +75,8 @@ class LinearProgram:
                 raise Stopped
             # A long-used basis can go numerically bad; a fresh start usually mends that.
             highs.clearSolver()
+        if self._least_violation() > _BROKEN:
+            return None
         raise SolverError(f"HiGHS ended the master with: {highs.modelStatusToString(status)}")
 
     def basis(self) -> Any:
@@ -90,6 +93,22 @@ class LinearProgram:
         binding = np.flatnonzero(duals[base_rows:])
         rows, _ = cut_rows([self.cuts[row] for row in binding], len(program.cost))
         return program.cost - duals[:base_rows] @ program.matrix - duals[base_rows + binding] @ rows
+
+    def _least_violation(self) -> float:
+        """The simplex method can fail to prove infeasibility, but this program is always feasible."""
+        highs = highspy.Highs()
+        highs.silent()
+        highs.passModel(self._highs.getLp())
+        columns, rows = highs.getNumCol(), highs.getNumRow()
+        highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), np.zeros(columns))
+        highs.changeObjectiveOffset(0.0)
+        each_row, ones = np.arange(rows, dtype=np.int32), np.ones(rows)
+        for sign in (1.0, -1.0):
+            highs.addCols(
+                rows, ones, 0 * ones, np.inf * ones, rows, each_row, each_row, sign * ones
+            )
+        highs.run()
+        return highs.getObjectiveValue() if highs.getModelStatus() == _Status.kOptimal else 0.0
 
     def _add_rows(self, cuts: Sequence[Cut]) -> None:
         if not cuts:

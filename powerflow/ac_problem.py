@@ -177,7 +177,13 @@ class AcProblem:
             )
             point = Point(x, -rows * self._row_unit / cost_unit, bounds * self._unit / cost_unit)
             carried = self._always | self._inspect(instance, x)[1]
-            if len(buses) <= starts.HOT_UP_TO_BUSES:
+            injected = (self._linear @ x)[:states] + self._equations.injections()
+            moved_pu = np.abs(injected - instance.row_lower[:states]).max()
+            outside_pu = np.abs(x - np.clip(x, instance.lower, instance.upper)).max()
+            if (
+                len(buses) <= starts.HOT_UP_TO_BUSES
+                and moved_pu + outside_pu <= starts.HOT_UP_TO_PU
+            ):
                 yield point, carried, starts.HOT
             yield point, carried, starts.WARM
         x = starts.middle(instance.lower, instance.upper)

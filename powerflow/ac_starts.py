@@ -14,6 +14,8 @@ from powerflow.ac_program import Options
 _PULL_PU = 10.0
 # On larger networks some limit nearly always starts or stops binding, which stalls a hot start.
 HOT_UP_TO_BUSES = 150
+# So does a larger change of any injection or bound.
+HOT_UP_TO_PU = 0.1
 
 
 def _from_duals(barrier: float, push: float, most_iterations: int) -> Options:

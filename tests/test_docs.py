@@ -48,7 +48,8 @@ def test_links_and_commands(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    for command in re.findall(r"^gridbender ([^#|$\n]*)", text.replace("\\\n", " "), re.MULTILINE):
+    scripts = "".join(blocks(page, "(?:sh|bash|console)")).replace("\\\n", " ")
+    for command in re.findall(r"^gridbender ([^#|\n]*)", scripts, re.MULTILINE):
         build_parser().parse_args(command.split())
 
 

@@ -11,12 +11,18 @@ from master.program import Program
 from master.shrinking import Shrinking
 
 _WHOLE = 1e-7
-# With more fractions than this, the largest tenth are rounded up at each step.
-_ONE_AT_A_TIME = 200
+# With more fractions or matrix entries than these, the dive starts by rounding many at once.
+_MANY_FRACTIONS = 200
+_MANY_ENTRIES = 150_000
 
 
-def dive(program: Program, columns: Ints, weight: Floats, stop: Stop) -> Floats | None:
-    """A solution of the relaxation in which `columns` are whole, or None at a dead end."""
+def dive(
+    program: Program, columns: Ints, weight: Floats, haste: float, stop: Stop
+) -> Floats | None:
+    """A solution of the relaxation in which `columns` are whole, or None at a dead end.
+
+    Rounding many at once may raise the cost by the fraction `haste`, in all.
+    """
     small = Shrinking(program)
     if not small.feasible:
         return None
@@ -24,16 +30,17 @@ def dive(program: Program, columns: Ints, weight: Floats, stop: Stop) -> Floats 
     columns, weight = position[position >= 0], weight[position >= 0]
     linear = LinearProgram(small.program)
     values = linear.solve(stop)
+    if values is None:
+        return None
+    many = np.count_nonzero(fractions(values[columns])) > _MANY_FRACTIONS
+    if many or small.program.matrix.nnz > _MANY_ENTRIES:
+        cutoff = linear.objective + haste * abs(linear.objective)
+        values = _round_in_bulk(linear, columns, values, cutoff, stop)
     while values is not None:
-        fraction = fractions(values[columns])
-        ranked = np.argsort(-weight * fraction, kind="stable")[: np.count_nonzero(fraction)]
-        if not len(ranked):
+        score = weight * fractions(values[columns])
+        if not score.any():
             return small.expand(values)
-        raised = None
-        if len(ranked) > _ONE_AT_A_TIME:
-            likeliest = ranked[np.argsort(-fraction[ranked], kind="stable")]
-            raised = _round_up(linear, columns[likeliest[: len(ranked) // 10]], values, stop)
-        values = _branch(linear, columns[ranked[:1]], values, stop) if raised is None else raised
+        values = _branch(linear, columns[[score.argmax()]], values, stop)
     return None
 
 
@@ -43,13 +50,27 @@ def fractions(values: Floats) -> Floats:
     return np.where(part > _WHOLE, part, 0.0)
 
 
-def _round_up(linear: LinearProgram, columns: Ints, values: Floats, stop: Stop) -> Floats | None:
-    lower, upper = linear.lower[columns], linear.upper[columns]
-    linear.change_bounds(columns, np.ceil(values[columns]), upper)
-    raised = linear.solve(stop)
-    if raised is None:
-        linear.change_bounds(columns, lower, upper)
-    return raised
+def _round_in_bulk(
+    linear: LinearProgram, columns: Ints, values: Floats, cutoff: float, stop: Stop
+) -> Floats:
+    """Round the largest fractions up, and fewer of them each time that this costs too much."""
+    share = 0.5
+    while True:
+        fraction = fractions(values[columns])
+        count = int(np.ceil(share * np.count_nonzero(fraction)))
+        if count == 0:
+            return values
+        batch = columns[np.argsort(-fraction, kind="stable")[:count]]
+        lower, upper, basis = linear.lower[batch], linear.upper[batch], linear.basis()
+        linear.change_bounds(batch, np.ceil(values[batch]), upper)
+        if (raised := linear.solve(stop, cutoff)) is None:
+            linear.change_bounds(batch, lower, upper)
+            linear.set_basis(basis)
+            if count == 1:
+                return values
+            share /= 3
+        else:
+            values = raised
 
 
 def _branch(linear: LinearProgram, column: Ints, values: Floats, stop: Stop) -> Floats | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.commitment.case import Units
+from cases.commitment.case import CommitmentCase
 from engine.cut import Floats, Ints
 from engine.interfaces import Layout, Solution
 from engine.stop import Stop
@@ -17,6 +17,8 @@ from master.program import Program
 
 _IDLE_MW = 1e-6
 _QUICK_H = 3
+# The share of the requested gap that a dive may give away for speed.
+_HASTE = 0.3
 
 
 class Fleet:
@@ -24,7 +26,8 @@ class Fleet:
     binary only where `both_ways` marks a need. `on` is periods × groups.
     """
 
-    def __init__(self, original: Program, layout: Layout, units: Units) -> None:
+    def __init__(self, original: Program, layout: Layout, case: CommitmentCase) -> None:
+        units, self._haste = case.units, _HASTE * case.solver.gap
         self._original_layout, self._units = layout, units
         apart = np.concatenate([layout["charging"].ravel(), layout["segment_full"]])
         self.folding = Folding(original, apart)
@@ -47,7 +50,7 @@ class Fleet:
         """Dive on `program`, which is `self.program` with tighter bounds."""
         columns = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
         weight = np.concatenate([self.size_mw.ravel(), np.zeros(len(columns) - self.on.size)])
-        return dive(program, columns, weight + 1e-3, stop)
+        return dive(program, columns, weight + 1e-3, self._haste, stop)
 
     def unfold(self, values: Floats, stop: Stop) -> Solution | None:
         """A commitment of the original master. Only its integer columns are exact."""

@@ -36,6 +36,7 @@ _OPTIONS = LEAN_SEARCH | {"mip_detect_symmetry": False, "mip_max_nodes": 30, "pa
 # A neighbourhood is searched to this share of the requested gap.
 _GAP_SHARE = 0.1
 _RIVALS = 12
+_LARGE_FLEET = 150
 _NEARLY_RUNNING = 0.75
 _WINDOW_H = 12
 _RAMP_H = 3
@@ -68,8 +69,13 @@ class Neighbourhoods:
         self._windows_seen: set[tuple[int, bytes]] = set()
 
     def for_diving(self) -> Program:
-        """Round what the relaxation left open, with the quick units at hand to fill in."""
-        free = _widened(self._core, 1) | self._quick_when(self._fractional)
+        """Round what the relaxation left open, with the quick units at hand to fill in.
+
+        A large fleet has enough of them at its margin, and the rest would only slow the dive.
+        """
+        free = _widened(self._core, 1)
+        if free.shape[1] <= _LARGE_FLEET:
+            free |= self._quick_when(self._fractional)
         return self._fleet.program.holding(self._fleet.on[~free], np.round(self._relaxed))
 
     def likeliest(self, best: Best) -> Iterator[Program]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from cases.commitment.case import CommitmentCase
 from engine.cut import Floats
@@ -29,9 +30,11 @@ _UNFOLDING_S = 1.0
 class CommitmentMaster(PyomoMaster):
     def __init__(self, case: CommitmentCase, needs: ReserveNeeds | None) -> None:
         settings = case.solver
-        model = build_model(case, needs)
-        super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
-        self._units = case.units
+        # Collections would only scan the growing model, again and again.
+        with PauseGC():
+            model = build_model(case, needs)
+            super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
+        self._case = case
         self._expects_cuts = case.security.ac or len(case.network.branches) > 0
         self._root: tuple[Solution, Floats] | None = None
         self._searched_with: set[bytes] | None = None
@@ -92,7 +95,7 @@ class CommitmentMaster(PyomoMaster):
             return None if solution is None else (solution, self.relaxation.reduced_costs())
         if self._root is None:
             # With no cuts to come, no basis is worth keeping, and the merged program is quicker.
-            folding = Fleet(self.program, self.layout, self._units).folding
+            folding = Fleet(self.program, self.layout, self._case).folding
             linear = LinearProgram(folding.program, self.seed)
             if (values := linear.solve(stop)) is None:
                 return None
@@ -101,7 +104,7 @@ class CommitmentMaster(PyomoMaster):
         return self._root
 
     def _fleet_around(self, relaxed: Solution) -> tuple[Fleet, Neighbourhoods]:
-        fleet = Fleet(self.current_program(), self.layout, self._units)
+        fleet = Fleet(self.current_program(), self.layout, self._case)
         values = fleet.folding.fold(relaxed.values)
         fleet.require_directions(values)
         return fleet, Neighbourhoods(fleet, values, self.seed)

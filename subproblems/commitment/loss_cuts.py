@@ -48,7 +48,7 @@ class LossCuts:
         return [self._recall(number), *(self._caps(row, loss_mw) if with_caps else [])]
 
     def lowered_to(self, loss_mw: float) -> list[Cut]:
-        """The loss is not convex, so a tangent from elsewhere can lie above it here. Lower those."""
+        """Lower the tangents that lie above the loss here, as they can where it is not convex."""
         lowered = []
         for number in range(self._tangents):
             cut = self._recall(number)
