@@ -50,7 +50,7 @@ class Folding:
 
 def _equitable_classes(program: Program, apart: Ints) -> tuple[Ints, Ints]:
     by_row, by_column = program.matrix, sparse.csr_array(program.matrix.T)
-    labels = program.integer * -1.0
+    labels = -program.integer.astype(np.float64)
     labels[apart] = 1 + np.arange(len(apart))
     columns = _hash(program.cost, program.lower, program.upper, labels)
     rows = _hash(program.row_lower, program.row_upper)

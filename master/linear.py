@@ -95,7 +95,7 @@ class LinearProgram:
         return program.cost - duals[:base_rows] @ program.matrix - duals[base_rows + binding] @ rows
 
     def _least_violation(self) -> float:
-        """The simplex method can fail to prove infeasibility, but this program is always feasible."""
+        """Simplex can fail to prove infeasibility, but this program is always feasible."""
         highs = highspy.Highs()
         highs.silent()
         highs.passModel(self._highs.getLp())

@@ -101,6 +101,6 @@ def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]
         row_upper=np.where(sense >= 0, rhs, np.inf),
     )
     rows: dict[str, list[int]] = {}
-    for component, members in groupby(enumerate(form.rows), lambda r: r[1][0].parent_component()):
-        rows.setdefault(component.name, []).extend(row for row, _ in members)
+    for component, group in groupby(enumerate(form.rows), lambda r: r[1][0].parent_component()):
+        rows.setdefault(component.name, []).extend(row for row, _ in group)
     return program, layout, {name: np.array(listed) for name, listed in rows.items()}

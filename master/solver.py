@@ -15,7 +15,8 @@ from master.linear import LinearProgram
 from master.milp import HighsSearch, MilpRequest
 from master.program import Program, compile_model
 
-# Any more could hide real output behind a large coefficient.
+INTEGRALITY_TOLERANCE = 1e-7
+# A relaxation counts as whole only within this. More could hide behind a large coefficient.
 _ROUNDING = 1e-9
 
 

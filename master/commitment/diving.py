@@ -9,8 +9,8 @@ from engine.stop import Stop
 from master.linear import LinearProgram
 from master.program import Program
 from master.shrinking import Shrinking
+from master.solver import INTEGRALITY_TOLERANCE
 
-_WHOLE = 1e-7
 # With more fractions or matrix entries than these, the dive starts by rounding many at once.
 _MANY_FRACTIONS = 200
 _MANY_ENTRIES = 150_000
@@ -46,8 +46,8 @@ def dive(
 
 def fractions(values: Floats) -> Floats:
     """The part above a whole number, and 0 for a value that is whole to within tolerance."""
-    part = values - np.floor(values + _WHOLE)
-    return np.where(part > _WHOLE, part, 0.0)
+    part = values - np.floor(values + INTEGRALITY_TOLERANCE)
+    return np.where(part > INTEGRALITY_TOLERANCE, part, 0.0)
 
 
 def _round_in_bulk(

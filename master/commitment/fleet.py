@@ -87,9 +87,8 @@ class Fleet:
         while len(both := self._both_ways(values)):
             net_mw = (values[self.layout["charge"]] - values[self.layout["discharge"]]).ravel()
             chosen = both[np.argsort(-np.abs(net_mw[both]), kind="stable")[: len(both) // 4 + 1]]
-            linear.change_bounds(
-                modes[chosen], 1.0 * (net_mw[chosen] > 0), 1.0 * (net_mw[chosen] > 0)
-            )
+            charging = np.where(net_mw[chosen] > 0, 1.0, 0.0)
+            linear.change_bounds(modes[chosen], charging, charging)
             solved = linear.solve(stop)
             if solved is None:
                 return None

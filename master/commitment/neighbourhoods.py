@@ -85,7 +85,7 @@ class Neighbourhoods:
     def further(self, best: Best, stop: Stop) -> Iterator[Program]:
         """Cross the best point with rival dives, which reach moves that span many hours."""
         random, groups = np.random.default_rng(self._seed), self._running.shape[1]
-        margin = np.full(groups, 0.25)
+        margin: Floats = np.full(groups, 0.25)
         for attempt in range(_RIVALS):
             rival = self._fleet.round(self._rounded_within(margin), stop)
             if rival is not None:
@@ -95,7 +95,7 @@ class Neighbourhoods:
                 peaks = self._quick_when(self._fractional & _switches(best()[self._fleet.on]))
                 yield self._freeing(_widened(self._disputed(best()), 1) | peaks, best())
                 yield from self._windows(best)
-            margin = random.uniform(0, 0.8, groups)
+            margin = 0.8 * random.random(size=groups)
 
     def prepare(self, program: Program, best: Floats, gap: float, goal: float) -> Neighbourhood:
         """`goal` is an objective that is good enough to end the search."""
