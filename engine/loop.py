@@ -87,7 +87,8 @@ class Loop:
     ) -> None:
         self.master = master
         self.executor = executor
-        self.gap = max(gap, _SMALLEST_GAP)
+        # A hair inside, so that a cost recomputed from the plan is within the gap too.
+        self.gap = max(gap * (1 - 1e-3), _SMALLEST_GAP)
         self.stop = stop or Stop()
         self.checkpoint = checkpoint
         self.observer = observer or Observer()

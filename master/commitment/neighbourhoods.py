@@ -95,7 +95,7 @@ class Neighbourhoods:
                 peaks = self._quick_when(self._fractional & _switches(best()[self._fleet.on]))
                 yield self._freeing(_widened(self._disputed(best()), 1) | peaks, best())
                 yield from self._windows(best)
-            margin = 0.8 * random.random(size=groups)
+            margin = 0.8 * random.random(margin.shape)
 
     def prepare(self, program: Program, best: Floats, gap: float, goal: float) -> Neighbourhood:
         """`goal` is an objective that is good enough to end the search."""
