@@ -29,6 +29,10 @@ def is_packaged(source: object) -> bool:
     return isinstance(source, str) and ":" in source and source.split(":")[0] in _PACKAGE_SUFFIXES
 
 
+def is_new_or_empty(folder: Path) -> bool:
+    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+
+
 def packaged_file(source: str) -> Path:
     """The file in a package's data folder. The package is not imported, as that is slow."""
     package, name = (part.strip() for part in source.split(":", 1))

@@ -11,7 +11,7 @@ import tomli_w
 
 from cases.commitment.network_units import units_of_network
 from cases.errors import InputError
-from cases.files import write_atomically
+from cases.files import is_new_or_empty, write_atomically
 from cases.matpower import read_network, write_network
 from cases.network import Floats, Generators, Ints, Network
 from cases.tables import write_table
@@ -71,9 +71,7 @@ def write_synthetic_study(
 
 def _check(network: Network, folder: Path, seed: int, periods: int) -> None:
     rules = {
-        f"{folder} is in use. Choose a new or empty folder.": (
-            not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
-        ),
+        f"{folder} is in use. Choose a new or empty folder.": is_new_or_empty(folder),
         f"The periods must number from 1 to {MOST_PERIODS:,}.": 1 <= periods <= MOST_PERIODS,
         "The seed must not be negative.": seed >= 0,
         f"{network.name} has several islands, and unit commitment needs one.": (

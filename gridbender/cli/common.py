@@ -1,8 +1,10 @@
-"""Exit statuses, and the arguments that several commands share."""
+"""Exit statuses, and the arguments and output that several commands share."""
 
 from __future__ import annotations
 
 import argparse
+import sys
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -47,6 +49,10 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="Ray actors; 0 runs in this process (default: chosen from the cores and the work)",
     )
+    add_address(parser)
+
+
+def add_address(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--address", help="join an existing Ray cluster, such as auto or HOST:6379")
 
 
@@ -54,3 +60,12 @@ def add_time_limit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop then, and keep the best plan"
     )
+
+
+def add_quiet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

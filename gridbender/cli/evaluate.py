@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 from typing import Any
 
 from gridbender.cli import common
@@ -35,8 +34,7 @@ def evaluate(arguments: argparse.Namespace) -> int:
         workers=arguments.workers,
         address=arguments.address,
     )
-    for warning in found.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    common.print_warnings(found.warnings)
     if arguments.json:
         print(json.dumps(found.summary, indent=2))
         return common.SUCCESS

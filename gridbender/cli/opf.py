@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from cases.errors import InputError
+from cases.files import is_new_or_empty
 from gridbender.cli import common
 from gridbender.cli.common import Commands
 
@@ -28,11 +29,10 @@ def opf(arguments: argparse.Namespace) -> int:
     from gridbender.opf import solve_opf
 
     out = arguments.out
-    if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
+    if out and not is_new_or_empty(out):
         raise InputError(f"{out}: this already exists. Give --out a new or an empty folder.")
     result = solve_opf(arguments.network)
-    for warning in result.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    common.print_warnings(result.warnings)
     if arguments.json:
         print(json.dumps({name: getattr(result, name) for name in _FIELDS}))
     elif result.objective is not None:

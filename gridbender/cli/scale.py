@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 
 from gridbender.cli import common
 from gridbender.cli.common import Commands
@@ -31,11 +30,11 @@ def register(commands: Commands) -> None:
         metavar="1,2,4",
         help="the counts to time; those beyond the cores are projected (default: powers of two)",
     )
-    parser.add_argument("--address", help="join an existing Ray cluster, such as auto or HOST:6379")
+    common.add_address(parser)
     parser.add_argument("--out", metavar="DIR", help="the result folder (default: under results/)")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier timings in DIR")
     parser.add_argument("--no-weak", action="store_true", help="skip weak scaling, to save time")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    common.add_quiet(parser)
 
 
 def _counts(text: str) -> list[int]:
@@ -60,8 +59,7 @@ def scale(arguments: argparse.Namespace) -> int:
         overwrite=arguments.overwrite,
         progress=not arguments.quiet,
     )
-    for warning in scaling.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    common.print_warnings(scaling.warnings)
     table = scaling.table
     shown = table[[]].copy()
     for column, (heading, style) in _SHOWN.items():

@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
     for parser in (first, again):
         common.add_time_limit(parser)
         common.add_workers(parser)
-        parser.add_argument("--quiet", action="store_true", help="show no progress")
+        common.add_quiet(parser)
 
 
 def solve(arguments: argparse.Namespace) -> int:
@@ -69,8 +69,7 @@ def exit_status(result: Result) -> int:
 
 
 def _announce(result: Result) -> int:
-    for warning in result.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    common.print_warnings(result.warnings)
     for sentence in result.explanation:
         print(sentence, file=sys.stderr)
     print(f"Status:       {result.status}{' (verified)' if result.solved else ''}")

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from cases.errors import InputError, did_you_mean
+from cases.files import is_new_or_empty
 from gridbender.cli.common import SUCCESS, Commands, add_command, add_study
 
 
@@ -38,7 +39,7 @@ def init(arguments: argparse.Namespace) -> int:
             f"{name}: there is no such bundled study. Choose one of {', '.join(bundled)}."
             f"{did_you_mean(name, bundled)}"
         )
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if not is_new_or_empty(folder):
         raise InputError(f"{folder}: this already exists. Give a new or an empty folder.")
     shutil.copytree(bundled[name], folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
     print(f"Copied {name} to {folder}. Edit its files, then run: gridbender check {folder}")

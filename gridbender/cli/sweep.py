@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--evaluate", action="store_true", help="add each plan's reliability")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each point")
     common.add_workers(parser)
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    common.add_quiet(parser)
 
 
 def sweep(arguments: argparse.Namespace) -> int:
