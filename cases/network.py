@@ -120,3 +120,16 @@ class Network:
         name = f"{self.buses.number[start]}-{self.buses.number[end]}"
         parallel = np.count_nonzero((lines.from_bus == start) & (lines.to_bus == end)) > 1
         return f"{name} (row {lines.row[branch]})" if parallel else name
+
+    def branch_names(self) -> list[str]:
+        return [self.branch_name(branch) for branch in range(len(self.branches))]
+
+    def connections(self, bus: Ints) -> Floats:
+        """Buses × items: 1 where an item is connected."""
+        return (np.arange(len(self.buses))[:, None] == bus).astype(float)
+
+    def sum_by_bus(self, bus: Ints, values: Floats) -> Floats:
+        """Sum rows, one for each item, by the items' buses."""
+        summed = np.zeros((len(self.buses), *values.shape[1:]))
+        np.add.at(summed, bus, values)
+        return summed

@@ -93,7 +93,7 @@ class Snapshot:
 
     def at_buses(self, bus: Ints) -> Floats:
         """Buses × items: 1 where an item is connected."""
-        return (np.arange(len(self.network.buses))[:, None] == bus).astype(float)
+        return self.network.connections(bus)
 
     @property
     def site_mva(self) -> np.ndarray:

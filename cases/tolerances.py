@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from cases.network import Floats
+
 VOLTAGE_PU = 1e-4
 ANGLE_DEG = 0.01
 _FULL_SIZE_MW = 1000.0
@@ -27,3 +31,8 @@ class Tolerances:
         """What a solve aims for: half of what is verified, and less where the gap is tight."""
         share = min(0.5, max(0.001, 100 * gap))
         return Tolerances(self.limit_mw * share, self.mismatch_mw * max(share, 0.01))
+
+
+def limit_tolerances_mw(total_load_mw: Floats) -> Floats:
+    """`limit_mw` for each period's load."""
+    return np.array([Tolerances.for_load(load_mw).limit_mw for load_mw in total_load_mw])

@@ -61,7 +61,7 @@ def with_room_for(network: Network, plan: Reference) -> tuple[Network, Floats, s
 
     # Whatever reactive power a bus's units lack is shared equally among them.
     added_mvar = np.array([state.added_q_mvar for state in states])
-    count = _at_buses(network, plants.bus, np.ones(len(plants)))[plants.bus]
+    count = network.sum_by_bus(plants.bus, np.ones(len(plants)))[plants.bus]
     low_mvar, high_mvar = _reactive_ranges(network)
     lack_low = np.maximum((low_mvar - added_mvar.min(axis=0)).round(4), 0)[plants.bus] / count
     lack_high = np.maximum((added_mvar.max(axis=0) - high_mvar).round(4), 0)[plants.bus] / count
@@ -98,22 +98,18 @@ def with_room_for(network: Network, plan: Reference) -> tuple[Network, Floats, s
     return widened, plan.dispatch_mw, changes
 
 
-def _at_buses(network: Network, bus: Ints, values: Floats) -> Floats:
-    return np.bincount(bus, values, len(network.buses)).astype(float)
-
-
 def _reactive_ranges(network: Network) -> tuple[Floats, Floats]:
     plants = network.generators
     return (
-        _at_buses(network, plants.bus, plants.q_min_mvar),
-        _at_buses(network, plants.bus, plants.q_max_mvar),
+        network.sum_by_bus(plants.bus, plants.q_min_mvar),
+        network.sum_by_bus(plants.bus, plants.q_max_mvar),
     )
 
 
 def _injection_mw(network: Network, plan: Reference, period: int) -> Floats:
     return (
-        _at_buses(network, network.generators.bus, plan.dispatch_mw[period])
-        + _at_buses(network, plan.site_bus, plan.forecast_mw[period])
+        network.sum_by_bus(network.generators.bus, plan.dispatch_mw[period])
+        + network.sum_by_bus(plan.site_bus, plan.forecast_mw[period])
         - network.buses.load_mw * plan.load_mw[period] / network.buses.load_mw.sum()
     )
 
@@ -127,7 +123,7 @@ def _ac_state(flow: PowerFlow, plan: Reference, period: int) -> FlowSolution:
     vm_pu[plants.bus] = plants.vm_setpoint_pu
     vm_pu = np.where(regulated, np.clip(vm_pu, buses.vm_min_pu, buses.vm_max_pu), vm_pu)
     p_mw = _injection_mw(network, plan, period)
-    output_mw = _at_buses(network, plants.bus, plan.dispatch_mw[period])
+    output_mw = network.sum_by_bus(plants.bus, plan.dispatch_mw[period])
     starts_deg = (None, buses.va_deg - buses.va_deg[network.references[0]])
     for ranges in (_reactive_ranges(network), (None, None)):
         for va_deg in starts_deg:
@@ -175,15 +171,13 @@ def _largest_dc_flows(network: Network, plan: Reference) -> tuple[Floats, Floats
 
 
 def _factors(dc: DcModel, bus: Ints) -> Floats:
-    injection = np.zeros((len(dc.network.buses), len(bus)))
-    injection[bus, np.arange(len(bus))] = 1
-    return dc.response(injection)
+    return dc.response(dc.network.connections(bus))
 
 
 def _margin_bound_mw(dc: DcModel, plan: Reference) -> Floats:
     """At least any period's margin: every site at its largest forecast, with no budget."""
     plants = dc.network.generators
-    participation = _at_buses(dc.network, plants.bus, plants.p_max_mw / plants.p_max_mw.sum())
+    participation = dc.network.sum_by_bus(plants.bus, plants.p_max_mw / plants.p_max_mw.sum())
     response = _factors(dc, plan.site_bus) - dc.response(participation)[:, None]
     spread_mw = np.abs(response) * RISK["std_fraction"] * plan.forecast_mw.max(axis=0)
     quantile = NormalDist().inv_cdf(1 - RISK["epsilon"]) * np.sqrt(1 + RISK["variance_bound"])

@@ -181,9 +181,7 @@ class HydroCase:
 
     def at_buses(self, bus: Ints, values: Floats) -> Floats:
         """Sum rows, one for each item, by the items' buses."""
-        summed = np.zeros((len(self.network.buses), *values.shape[1:]))
-        np.add.at(summed, bus, values)
-        return summed
+        return self.network.sum_by_bus(bus, values)
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,10 @@ class CommitmentReplay:
         network = case.network
         self._dc = DcModel(network)
         self._site_bus = case.renewables.bus[case.uncertainty.sites]
-        self._at_sites = 1.0 * (np.arange(len(network.buses))[:, None] == self._site_bus)
+        self._at_sites = network.connections(self._site_bus)
         self._shares = plan.at_buses(case.units.bus, plan.participation)
         self._flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
-        self._lines = [network.branch_name(branch) for branch in range(len(network.branches))]
+        self._lines = network.branch_names()
         self._cost_per_period = sum(plan.costs().values()) / case.periods
         self._drawn: dict[int, Floats] = {}
         self.periods = case.periods

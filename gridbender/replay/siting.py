@@ -11,7 +11,7 @@ import pandas as pd
 from cases.network import Floats, Ints
 from cases.siting.case import DAYS_PER_YEAR, SitingCase
 from cases.siting.weather import HOURS
-from cases.tolerances import VOLTAGE_PU, Tolerances
+from cases.tolerances import VOLTAGE_PU, limit_tolerances_mw
 from gridbender.replay.base import ReplayRequest, Tally
 from gridbender.verification.siting import listed_sites
 from powerflow.radial import AcFeeder, Feeder
@@ -69,7 +69,7 @@ class SitingReplay:
 
         fed = np.flatnonzero(~self._feeder.is_source)
         rated = np.flatnonzero(np.isfinite(lines.rating_mva))
-        allowed_mva = np.array([Tolerances.for_load(mw).limit_mw for mw in case.gross_load_mw])
+        allowed_mva = limit_tolerances_mw(case.gross_load_mw)
         held = np.hstack(
             [
                 (state.vm_pu >= buses.vm_min_pu - VOLTAGE_PU)[:, fed],

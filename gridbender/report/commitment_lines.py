@@ -42,7 +42,7 @@ class _Loadings:
         case = plan.case
         self._network, self._dc = case.network, DcModel(case.network)
         site_bus = case.renewables.bus[case.uncertainty.sites]
-        self._by_site = self._dc.response(np.arange(len(case.network.buses))[:, None] == site_bus)
+        self._by_site = self._dc.response(case.network.connections(site_bus))
         self._response = self._dc.response(plan.at_buses(case.units.bus, plan.participation).T)
 
     def worst(

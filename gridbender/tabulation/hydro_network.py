@@ -46,7 +46,7 @@ class NetworkReport:
         self._margin_pu = np.zeros((2, case.periods, len(network.buses)))
         self._margin_mw[..., limits.lines] = margins[..., limits.is_line]
         self._margin_pu[..., limits.buses] = margins[..., ~limits.is_line]
-        self._names = [network.branch_name(branch) for branch in range(len(network.branches))]
+        self._names = network.branch_names()
 
         self._ac: dict[str, Floats] = {}
         if checked := plan.findings.get("ac"):
