@@ -9,11 +9,11 @@ import pandas as pd
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from cases.tolerances import Tolerances
+from cases.tolerances import limit_tolerances_mw
 from gridbender.commitment_risk import CommitmentRisk
 from gridbender.verification.commitment_network import verify_network
 from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period
+from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
 
 _SHARE_TOLERANCE = 1e-5
 
@@ -22,7 +22,7 @@ def verify_commitment(
     case: CommitmentCase, risk: CommitmentRisk, tables: Mapping[str, pd.DataFrame], ledger: Ledger
 ) -> dict[str, float]:
     plan = Schedule.from_tables(case, tables)
-    tolerance_mw = np.array([[Tolerances.for_load(mw).limit_mw] for mw in case.load_mw.sum(axis=1)])
+    tolerance_mw = limit_tolerances_mw(case.load_mw.sum(axis=1))[:, None]
     _states(plan, ledger)
     _outputs(plan, ledger, tolerance_mw)
     _reserves(plan, risk, ledger, tolerance_mw)
@@ -74,12 +74,9 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
     case, shares = plan.case, plan.participation
     unit = in_period("unit", case.units.name)
 
-    def period(index: int) -> str:
-        return f"period {index + 1}"
-
     ledger.within("participation", shares, 0.0, plan.on, _SHARE_TOLERANCE, "", unit)
     total = np.where(case.needs_participation | (plan.on > 0.5).any(axis=1), 1.0, 0.0)
-    ledger.equal("participation", shares.sum(axis=1), total, _SHARE_TOLERANCE, "", period)
+    ledger.equal("participation", shares.sum(axis=1), total, _SHARE_TOLERANCE, "", period_name)
     for name, need_mw, held_mw in (
         ("upward reserve", shares * risk.reserve_up_mw[:, None], plan.reserve_up_mw),
         ("downward reserve", shares * risk.reserve_down_mw[:, None], plan.reserve_down_mw),
@@ -88,7 +85,7 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
     ):
         ledger.limit(name, need_mw - held_mw, tolerance_mw, "MW", unit)
     missing_mw = case.system_reserve_mw - plan.system_reserve_mw.sum(axis=1)
-    ledger.limit("system reserve", missing_mw, tolerance_mw[:, 0], "MW", period)
+    ledger.limit("system reserve", missing_mw, tolerance_mw[:, 0], "MW", period_name)
     if case.security.unit_outages:
         held_mw = plan.contingency_reserve_mw
         others_mw = held_mw.sum(axis=1, keepdims=True) - held_mw

@@ -14,7 +14,7 @@ from cases.network import Floats
 from gridbender.commitment_risk import CommitmentRisk
 from gridbender.verification.ac_state import verify_ac_state
 from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period
+from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
 from powerflow.admittance import Admittance
 from powerflow.dc import DcModel
 from powerflow.outages import outage_blocks
@@ -47,9 +47,8 @@ def verify_network(
         ends = Admittance(case.network).flows_mva(plan.vm_pu.T, plan.va_deg.T)
         at_from, at_to = ends[0].T, ends[1].T
     else:
-        period_name = "period {}".format
         loss_mw, allowed = plan.loss_mw(), tolerance_mw[:, 0]
-        ledger.equal("power balance", loss_mw, 0.0, allowed, "MW", lambda t: period_name(t + 1))
+        ledger.equal("power balance", loss_mw, 0.0, allowed, "MW", period_name)
     for end, flow_mva in (("from", at_from), ("to", at_to)):
         listed_mva = listed[f"p_{end}_mw"] + 1j * listed[f"q_{end}_mvar"]
         ledger.equal("listed flows", listed_mva, flow_mva, tolerance_mw, "MVA", flows.line)
@@ -163,7 +162,7 @@ class _Flows:
         return self._by_site - self._response[period][:, None]
 
     def _shift_factors(self, buses: np.ndarray) -> Floats:
-        return self._dc.response(1.0 * (np.arange(len(self._network.buses))[:, None] == buses))
+        return self._dc.response(self._network.connections(buses))
 
 
 def _margins(risk: RiskModel, exposure: Floats, direct: Floats) -> Floats:
@@ -181,18 +180,18 @@ def _least_overload_mw(
     # A shortfall in the total is entered under the contingency reserve.
     replaced_mw = min(lost_mw, reserve_mw.sum())
     excess_mw = factors @ reserve_mw * (replaced_mw / max(reserve_mw.sum(), 1e-12)) - room_mw
-    helpers, rows = np.flatnonzero(reserve_mw), np.zeros(len(room_mw), dtype=bool)
+    holders, rows = np.flatnonzero(reserve_mw), np.zeros(len(room_mw), dtype=bool)
     while (excess_mw[~rows] > enough_mw).any():
         rows |= excess_mw > 0
         solved = linprog(
-            np.append(np.zeros(len(helpers)), 1.0),
-            A_ub=np.hstack([factors[np.ix_(rows, helpers)], -np.ones((rows.sum(), 1))]),
+            np.append(np.zeros(len(holders)), 1.0),
+            A_ub=np.hstack([factors[np.ix_(rows, holders)], -np.ones((rows.sum(), 1))]),
             b_ub=room_mw[rows],
-            A_eq=[np.append(np.ones(len(helpers)), 0.0)],
+            A_eq=[np.append(np.ones(len(holders)), 0.0)],
             b_eq=[replaced_mw],
-            bounds=[*((0, most) for most in reserve_mw[helpers]), (None, None)],
+            bounds=[*((0, most) for most in reserve_mw[holders]), (None, None)],
         )
         if not solved.success:
             return np.nan
-        excess_mw = factors[:, helpers] @ solved.x[:-1] - room_mw
+        excess_mw = factors[:, holders] @ solved.x[:-1] - room_mw
     return float(excess_mw.max())

@@ -75,9 +75,7 @@ class Schedule:
         )
 
     def at_buses(self, bus: Ints, amounts: Floats) -> Floats:
-        total = np.zeros(self.case.load_mw.shape)
-        np.add.at(total.T, bus, amounts.T)
-        return total
+        return np.ascontiguousarray(self.case.network.sum_by_bus(bus, amounts.T).T)
 
     def delivered_mw(self) -> Floats:
         links = self.case.dc_lines

@@ -9,11 +9,11 @@ import pandas as pd
 
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase, Response
 from cases.network import Floats
-from cases.tolerances import Tolerances
+from cases.tolerances import limit_tolerances_mw
 from gridbender.hydro_risk import HydroRisk
 from gridbender.verification.hydro_network import verify_network
 from gridbender.verification.hydro_schedule import HydroSchedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period
+from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
 
 _SHARE_TOLERANCE = 1e-5
 _FLOW_M3S = 1e-3
@@ -24,7 +24,7 @@ def verify_hydro(
     case: HydroCase, risk: HydroRisk, tables: Mapping[str, pd.DataFrame], ledger: Ledger
 ) -> dict[str, float]:
     plan, sites = HydroSchedule(case, tables), case.renewables
-    tolerance_mw = np.array([[Tolerances.for_load(mw).limit_mw] for mw in case.load_mw.sum(axis=1)])
+    tolerance_mw = limit_tolerances_mw(case.load_mw.sum(axis=1))[:, None]
     _machines(plan, risk.response, ledger, tolerance_mw)
     _water(plan, ledger, tolerance_mw)
     listed_mw = LongTable(tables, "renewables", "name", sites.name, case.periods)["p_mw"]
@@ -43,13 +43,12 @@ def _machines(plan: HydroSchedule, needs: Response, ledger: Ledger, tolerance_mw
     machines, shares = plan.case.machines, plan.participation
     machine = in_period("unit", machines.name)
 
-    def period(index: int) -> str:
-        return f"period {index + 1}"
-
     supply_mw = plan.p_mw.sum(axis=1)
-    ledger.equal("power balance", supply_mw, plan.case.demand_mw, tolerance_mw[:, 0], "MW", period)
+    ledger.equal(
+        "power balance", supply_mw, plan.case.demand_mw, tolerance_mw[:, 0], "MW", period_name
+    )
     ledger.within("participation", shares, 0.0, 1.0, _SHARE_TOLERANCE, "", machine)
-    ledger.equal("participation", shares.sum(axis=1), 1.0, _SHARE_TOLERANCE, "", period)
+    ledger.equal("participation", shares.sum(axis=1), 1.0, _SHARE_TOLERANCE, "", period_name)
     rise_mw = np.diff(plan.p_mw, axis=0, prepend=plan.p_mw[:1])
     for name, excess_mw in (
         ("upward reserve", shares * needs.up_mw[:, None] - plan.reserve_up_mw),

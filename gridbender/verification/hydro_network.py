@@ -10,8 +10,9 @@ import pandas as pd
 from ambiguity import RiskModel
 from cases.hydro.case import HydroCase
 from cases.network import Floats
-from cases.tolerances import ANGLE_DEG, VOLTAGE_PU, Tolerances
+from cases.tolerances import ANGLE_DEG, VOLTAGE_PU
 from gridbender.hydro_risk import HydroRisk
+from gridbender.verification.ac_state import verify_ac_balance
 from gridbender.verification.hydro_schedule import HydroSchedule
 from gridbender.verification.ledger import Ledger, LongTable, in_period
 from powerflow.admittance import Admittance
@@ -31,7 +32,7 @@ def verify_network(
 ) -> None:
     """Song (7), (8) and (13)."""
     case, network = plan.case, plan.case.network
-    names = [network.branch_name(branch) for branch in range(len(network.branches))]
+    names = network.branch_names()
     bus, line = in_period("bus", network.buses.number), in_period("line", names)
     linear, injection_mva = LinearFlow(network, case.regulated), plan.injection_mva(plan.p_mw)
     state = linear.solve(injection_mva.real, injection_mva.imag, plan.vm_pu.T)
@@ -125,13 +126,7 @@ def _verify_ac_solution(plan: HydroSchedule, ledger: Ledger, tolerance_mw: Float
     admittance, p_mw = Admittance(network), plan.ac_output_mw
     listed_mva = plan.injection_mva(p_mw).T + 1j * q_mvar * case.regulated
     missing_mva = admittance.injections_mva(vm_pu.T, va_deg.T).T - listed_mva
-    mismatch_mw = [Tolerances.for_load(mw).mismatch_mw for mw in case.load_mw.sum(axis=1)]
-    for name, part, unit in (
-        ("active", missing_mva.real, "MW"),
-        ("reactive", missing_mva.imag, "MVAr"),
-    ):
-        summed = np.abs(part).sum(axis=1)
-        ledger.limit(f"AC {name} balance", summed, mismatch_mw, unit, lambda t: f"period {t + 1}")
+    verify_ac_balance(ledger, missing_mva, case.load_mw.sum(axis=1))
     ledger.equal(
         "AC set-point", (vm_pu - plan.vm_pu) * case.regulated, 0.0, VOLTAGE_PU, "p.u.", bus
     )

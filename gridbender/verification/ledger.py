@@ -103,6 +103,10 @@ class Ledger:
         self.limit(name, np.abs(np.subtract(value, expected)), tolerance, unit, where)
 
 
+def period_name(period: int) -> str:
+    return f"period {period + 1}"
+
+
 def in_period(label: str, items: Sequence[Any] | np.ndarray) -> Where:
     """Names the places of a periods × items array, such as "unit G3 in period 5"."""
     return lambda period, item: f"{label} {items[item]} in period {period + 1}"

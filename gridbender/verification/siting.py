@@ -10,7 +10,7 @@ import pandas as pd
 from cases.network import Floats, Ints
 from cases.siting.case import ENDS, SitingCase
 from cases.siting.feeder import amperes_per_mva
-from cases.tolerances import VOLTAGE_PU, Tolerances
+from cases.tolerances import VOLTAGE_PU, limit_tolerances_mw
 from gridbender.verification.ledger import Ledger, LongTable, MalformedResult, Where
 from powerflow.radial import AcFeeder, Feeder
 
@@ -122,7 +122,7 @@ def _verify_end(
     listed_pu = LongTable(tables, "buses", "bus", buses.number, periods)[f"vm_{end}_pu"]
     ledger.equal("listed voltage", listed_pu, state.vm_pu, VOLTAGE_PU, "p.u.", bus)
     amperes = amperes_per_mva(network)
-    allowed_a = np.outer([Tolerances.for_load(mw).limit_mw for mw in case.gross_load_mw], amperes)
+    allowed_a = np.outer(limit_tolerances_mw(case.gross_load_mw), amperes)
     ledger.limit("current", amperes * (state.current_mva - lines.rating_mva), allowed_a, "A", line)
     listed_a = LongTable(tables, "branches", "branch", lines.row, periods)[f"current_{end}_a"]
     ledger.equal("listed current", listed_a, amperes * state.current_mva, allowed_a, "A", line)
