@@ -81,7 +81,7 @@ class CommitmentStudy(Study):
         return CommitmentReplay(self.case, tables, request)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.diagnosis import explain_commitment
+        from gridbender.diagnosis.commitment import explain_commitment
 
         return explain_commitment(self.case, self.risk, master, stop)
 

@@ -101,7 +101,7 @@ class HydroStudy(Study):
         return HydroReplay(self.case, tables, request, partial(self._actual_day, tables))
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.studies.hydro_reasons import explain_hydro
+        from gridbender.diagnosis.hydro import explain_hydro
         from master.solver import PyomoMaster
 
         assert isinstance(master, PyomoMaster)

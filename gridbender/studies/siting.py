@@ -91,7 +91,7 @@ class SitingStudy(Study):
         return SitingReplay(self.case, self.output_pu, tables, request)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.siting_diagnosis import explain_siting
+        from gridbender.diagnosis.siting import explain_siting
 
         return explain_siting(self.case, self.feeder, self.output_pu, stop)
 
