@@ -9,7 +9,7 @@ import numpy as np
 from ambiguity import RiskModel
 from cases.network import Floats
 from cases.uncertainty import Uncertainty
-from gridbender.risk import risk_models
+from gridbender.risk import risk_models, total_margins_mw
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class CommitmentRisk:
         def family(name: str) -> list[RiskModel]:
             return [model.with_epsilon(uncertainty.epsilon(name)) for model in models]
 
-        total = np.outer([-1.0, 1.0], np.ones(len(uncertainty.sites)))
-        margins_mw = [model.margin(total, np.zeros_like(total)) for model in family("reserve")]
-        up_mw, down_mw = np.maximum(margins_mw, 0.0).T
+        # A surplus calls on the downward reserve, and a shortfall on the upward one.
+        margins_mw = [total_margins_mw(model) for model in family("reserve")]
+        down_mw, up_mw = np.maximum(margins_mw, 0.0).T
         uncertain = uncertainty.settings.model != "none" and len(uncertainty.sites) > 0
         return cls(uncertain, up_mw, down_mw, models, family("line_outage"))

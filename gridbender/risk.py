@@ -82,7 +82,7 @@ def describe_risk(uncertainty: Uncertainty) -> list[str]:
         return lines
     period = _peak_period(uncertainty)
     model = risk_model(uncertainty, period, "reserve")
-    surplus_mw, shortfall_mw = _total_margins_mw(model)
+    surplus_mw, shortfall_mw = total_margins_mw(model)
     text = (
         f"In period {period + 1}, which has the highest forecast, reserves cover a shortfall of "
         f"{max(0.0, shortfall_mw):,.4g} MW and a surplus of {max(0.0, surplus_mw):,.4g} MW."
@@ -130,7 +130,7 @@ def _radius_warnings(uncertainty: Uncertainty, epsilon: float) -> list[str]:
     model = risk_model(uncertainty, period).with_epsilon(epsilon)
     assert isinstance(model, ambiguity.WassersteinBox | WassersteinBall)
     totals_mw = model.errors.samples_mw.sum(axis=1)
-    margin_mw, seen_mw = float(_total_margins_mw(model).max()), float(np.abs(totals_mw).max())
+    margin_mw, seen_mw = float(total_margins_mw(model).max()), float(np.abs(totals_mw).max())
     # A box at its cap hides an oversized radius from the margin.
     is_swamped = isinstance(model, ambiguity.WassersteinBox) and (
         model.total_radius / epsilon * totals_mw.std() > seen_mw
@@ -152,7 +152,7 @@ def _peak_period(uncertainty: Uncertainty) -> int:
     return int(uncertainty.forecast_mw.sum(axis=1).argmax())
 
 
-def _total_margins_mw(model: RiskModel) -> Floats:
+def total_margins_mw(model: RiskModel) -> Floats:
     """The margins of the total error, upward and then downward."""
     exposure = np.outer([1.0, -1.0], np.ones(model.sites))
     return model.margin(exposure, np.zeros_like(exposure))
