@@ -14,6 +14,8 @@ from master.solver import INTEGRALITY_TOLERANCE
 # With more fractions or matrix entries than these, the dive starts by rounding many at once.
 _MANY_FRACTIONS = 200
 _MANY_ENTRIES = 150_000
+# Simplex can stall for many seconds on an infeasible rounding, but soon passes this rise in cost.
+_STEEP_RISE = 0.1
 
 
 def dive(
@@ -40,7 +42,14 @@ def dive(
         score = weight * fractions(values[columns])
         if not score.any():
             return small.expand(values)
-        values = _branch(linear, columns[[score.argmax()]], values, stop)
+        column = columns[[score.argmax()]]
+        ceiling = linear.objective + _STEEP_RISE * abs(linear.objective)
+        bounds = linear.lower[column], linear.upper[column]
+        rounded = _branch(linear, column, values, ceiling, stop)
+        if rounded is None:
+            linear.change_bounds(column, *bounds)
+            rounded = _branch(linear, column, values, np.inf, stop)
+        values = rounded
     return None
 
 
@@ -73,8 +82,10 @@ def _round_in_bulk(
             values = raised
 
 
-def _branch(linear: LinearProgram, column: Ints, values: Floats, stop: Stop) -> Floats | None:
-    """Try both roundings of one column, and keep the cheaper."""
+def _branch(
+    linear: LinearProgram, column: Ints, values: Floats, cutoff: float, stop: Stop
+) -> Floats | None:
+    """Try both roundings of one column, and keep the cheaper if it is below `cutoff`."""
     value = values[column]
     nearer, further = (
         (np.ceil(value), linear.upper[column]),
@@ -83,8 +94,8 @@ def _branch(linear: LinearProgram, column: Ints, values: Floats, stop: Stop) -> 
     if fractions(value)[0] < 0.5:
         nearer, further = further, nearer
     linear.change_bounds(column, *nearer)
-    first = linear.solve(stop)
-    cost, basis = np.inf if first is None else linear.objective, linear.basis()
+    first = linear.solve(stop, cutoff)
+    cost, basis = cutoff if first is None else linear.objective, linear.basis()
     linear.change_bounds(column, *further)
     second = linear.solve(stop, cutoff=cost)
     if second is not None or first is None:

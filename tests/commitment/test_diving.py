@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from engine.stop import Stop
+from master.commitment.diving import dive
+from master.program import Program
+
+
+def two_units(load_mw, fixed_cost):
+    """Columns: each unit's status, then its output. Each runs at 40 to 100 MW."""
+    rows = [[0, 0, 1, 1], [-100, 0, 1, 0], [0, -100, 0, 1], [40, 0, -1, 0], [0, 40, 0, -1]]
+    return Program(
+        cost=np.array([1000.0, 1500.0, 10.0, 12.0]),
+        offset=fixed_cost,
+        lower=np.zeros(4),
+        upper=np.array([1.0, 1.0, 100.0, 100.0]),
+        integer=np.array([True, True, False, False]),
+        matrix=sparse.csr_array(np.array(rows, dtype=float)),
+        row_lower=np.array([load_mw, *[-np.inf] * 4]),
+        row_upper=np.array([load_mw, 0.0, 0.0, 0.0, 0.0]),
+    )
+
+
+@pytest.mark.parametrize("fixed_cost", [1e6, 0.0], ids=["slight", "steep"])
+def test_a_dive_takes_the_only_rounding_however_much_it_costs(fixed_cost):
+    values = dive(two_units(110.0, fixed_cost), np.arange(2), np.ones(2), 0.0, Stop())
+    assert values == pytest.approx([1, 1, 70, 40])
+
+
+def test_a_dive_with_no_feasible_rounding_gives_nothing():
+    assert dive(two_units(30.0, 0.0), np.arange(2), np.ones(2), 0.0, Stop()) is None
