@@ -16,14 +16,21 @@ from master.program import Program, cut_rows
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
 _BROKEN = 1e-6
+_PRIMAL_SIMPLEX = 4
+_SCALE_BY_LARGEST = 4
 
 
 class LinearProgram:
-    """The relaxation of `program`. Cut changes reach HiGHS at the next solve."""
+    """The relaxation of `program`. Cut changes reach HiGHS at the next solve.
 
-    def __init__(self, program: Program, seed: int = 0) -> None:
+    `shift_factors` says that its own rows hold them. Their tiny entries mislead the usual scaling.
+    """
+
+    def __init__(self, program: Program, seed: int = 0, *, shift_factors: bool = False) -> None:
         self._program = program
         self._highs = load(program, integer=False, seed=seed)
+        if shift_factors:
+            self._highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         self._highs.cbSimplexInterrupt.subscribe(self._interrupt)
         self._highs.cbIpmInterrupt.subscribe(self._interrupt)
         self._stop = Stop()
@@ -78,6 +85,18 @@ class LinearProgram:
         if self._least_violation() > _BROKEN:
             return None
         raise SolverError(f"HiGHS ended the master with: {highs.modelStatusToString(status)}")
+
+    def solve_from(self, values: Floats, stop: Stop) -> Floats | None:
+        """`solve`, by primal simplex from a feasible point that has no basis."""
+        point = highspy.HighsSolution()
+        point.col_value = values
+        self._highs.setSolution(point)
+        usual = self._highs.getOptionValue("simplex_strategy")[1]
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        try:
+            return self.solve(stop)
+        finally:
+            self._highs.setOptionValue("simplex_strategy", usual)
 
     def basis(self) -> Any:
         return self._highs.getBasis()

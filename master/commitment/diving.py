@@ -19,19 +19,26 @@ _STEEP_RISE = 0.1
 
 
 def dive(
-    program: Program, columns: Ints, weight: Floats, haste: float, stop: Stop
+    program: Program,
+    columns: Ints,
+    weight: Floats,
+    haste: float,
+    stop: Stop,
+    start: Floats | None = None,
+    shift_factors: bool = False,
 ) -> Floats | None:
     """A solution of the relaxation in which `columns` are whole, or None at a dead end.
 
-    Rounding many at once may raise the cost by the fraction `haste`, in all.
+    Rounding many at once may raise the cost by the fraction `haste`, in all. `start` is the
+    relaxation's solution, where that is known.
     """
     small = Shrinking(program)
     if not small.feasible:
         return None
     position = small.position(columns)
     columns, weight = position[position >= 0], weight[position >= 0]
-    linear = LinearProgram(small.program)
-    values = linear.solve(stop)
+    linear = LinearProgram(small.program, shift_factors=shift_factors)
+    values = linear.solve(stop) if start is None else linear.solve_from(start[small.kept], stop)
     if values is None:
         return None
     many = np.count_nonzero(fractions(values[columns])) > _MANY_FRACTIONS

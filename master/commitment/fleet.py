@@ -29,6 +29,7 @@ class Fleet:
     def __init__(self, original: Program, layout: Layout, case: CommitmentCase) -> None:
         units, self._haste = case.units, _HASTE * case.solver.gap
         self._original_layout, self._units = layout, units
+        self._has_lines = len(case.network.branches) > 0
         apart = np.concatenate([layout["charging"].ravel(), layout["segment_full"]])
         self.folding = Folding(original, apart)
         self.layout = {name: self.folding.column_class[each] for name, each in layout.items()}
@@ -46,11 +47,11 @@ class Fleet:
         """Give a binary to the hours in which `values` has a store charge and discharge at once."""
         self.program.integer[self.layout["charging"].ravel()[self._both_ways(values)]] = True
 
-    def round(self, program: Program, stop: Stop) -> Floats | None:
+    def round(self, program: Program, stop: Stop, start: Floats | None = None) -> Floats | None:
         """Dive on `program`, which is `self.program` with tighter bounds."""
         columns = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
         weight = np.concatenate([self.size_mw.ravel(), np.zeros(len(columns) - self.on.size)])
-        return dive(program, columns, weight + 1e-3, self._haste, stop)
+        return dive(program, columns, weight + 1e-3, self._haste, stop, start, self._has_lines)
 
     def unfold(self, values: Floats, stop: Stop) -> Solution | None:
         """A commitment of the original master. Only its integer columns are exact."""

@@ -116,10 +116,13 @@ class CommitmentMaster(PyomoMaster):
             return None
         fleet, near = self._fleet_around(root[0])
         programs = [replace(fleet.program, lower=fleet.folding.fold(lower))]
+        start = None
         if lower is self.program.lower:
             programs.insert(0, near.for_diving())
+            # Under many cuts, a cold solve can take a hundred times as long.
+            start = fleet.folding.fold(root[0].values) if self.cuts else None
         for program in programs:
-            if (values := fleet.round(program, stop)) is not None:
+            if (values := fleet.round(program, stop, start)) is not None:
                 return fleet.unfold(values, stop)
         return None
 
