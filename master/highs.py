@@ -48,7 +48,7 @@ def load(program: Program, *, integer: bool, seed: int = 0) -> highspy.Highs:
 
 
 def run_watched(
-    solve: Callable[[], None], should_stop: Callable[[], bool], meanwhile: Callable[[], None]
+    solve: Callable[[], object], should_stop: Callable[[], bool], meanwhile: Callable[[], None]
 ) -> bool:
     """Solve in a thread, calling `meanwhile` now and then. False if it had to be left running.
 

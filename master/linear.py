@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -10,7 +11,7 @@ import numpy as np
 
 from engine.cut import Cut, Floats, Ints
 from engine.stop import Stop, Stopped
-from master.highs import SolverError, load
+from master.highs import SolverError, load, run_watched
 from master.program import Program, cut_rows
 
 _Status = highspy.HighsModelStatus
@@ -23,16 +24,13 @@ _SCALE_BY_LARGEST = 4
 class LinearProgram:
     """The relaxation of `program`. Cut changes reach HiGHS at the next solve.
 
-    `shift_factors` says that its own rows hold them. Their tiny entries mislead the usual scaling.
+    `shift_factors` says that its rows hold them at the first solve, when HiGHS scales it. Their
+    tiny entries mislead the usual scaling, and simplex then crawls or stalls.
     """
 
     def __init__(self, program: Program, seed: int = 0, *, shift_factors: bool = False) -> None:
-        self._program = program
-        self._highs = load(program, integer=False, seed=seed)
-        if shift_factors:
-            self._highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
-        self._highs.cbSimplexInterrupt.subscribe(self._interrupt)
-        self._highs.cbIpmInterrupt.subscribe(self._interrupt)
+        self._program, self._seed, self._shift_factors = program, seed, shift_factors
+        self._highs = self._loaded(program)
         self._stop = Stop()
         self._held = program.lower == program.upper
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
@@ -69,7 +67,7 @@ class LinearProgram:
         for solver in ("simplex", "simplex", "ipm"):
             stop.raise_if_requested()
             highs.setOptionValue("solver", solver)
-            highs.run()
+            self._run(highs)
             status = highs.getModelStatus()
             if status in (_Status.kOptimal, _Status.kModelEmpty):
                 self.objective = (
@@ -113,6 +111,23 @@ class LinearProgram:
         rows, _ = cut_rows([self.cuts[row] for row in binding], len(program.cost))
         return program.cost - duals[:base_rows] @ program.matrix - duals[base_rows + binding] @ rows
 
+    def _loaded(self, program: Program) -> highspy.Highs:
+        highs = load(program, integer=False, seed=self._seed)
+        # Each solve has a thread of its own, for which HiGHS would start a pool.
+        highs.setOptionValue("threads", 1)
+        if self._shift_factors:
+            highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
+        highs.cbSimplexInterrupt.subscribe(self._interrupt)
+        highs.cbIpmInterrupt.subscribe(self._interrupt)
+        return highs
+
+    def _run(self, highs: highspy.Highs) -> None:
+        """A stalled simplex ignores its interrupt. It is then left behind, and a copy goes on."""
+        if not run_watched(highs.run, lambda: self._stop.requested, lambda: None):
+            self._highs = self._loaded(replace(self._program, lower=self.lower, upper=self.upper))
+            self._add_rows(self.cuts)
+            raise Stopped
+
     def _least_violation(self) -> float:
         """Simplex can fail to prove infeasibility, but this program is always feasible."""
         highs = highspy.Highs()
@@ -126,7 +141,7 @@ class LinearProgram:
             highs.addCols(
                 rows, ones, 0 * ones, np.inf * ones, rows, each_row, each_row, sign * ones
             )
-        highs.run()
+        self._run(highs)
         return highs.getObjectiveValue() if highs.getModelStatus() == _Status.kOptimal else 0.0
 
     def _add_rows(self, cuts: Sequence[Cut]) -> None:

@@ -28,6 +28,8 @@ class PyomoMaster:
     by overriding `propose` and `repair`.
     """
 
+    cuts_hold_shift_factors = False
+
     def __init__(
         self, model: Any, *, solver: str = "highs", seed: int = 0, priced: Sequence[str] = ()
     ) -> None:
@@ -85,7 +87,7 @@ class PyomoMaster:
 
     @cached_property
     def _restriction(self) -> LinearProgram:
-        return LinearProgram(self.program, self.seed)
+        return LinearProgram(self.program, self.seed, shift_factors=self.cuts_hold_shift_factors)
 
     def _solve_linear(self, linear: LinearProgram, bounds: Program, stop: Stop) -> Solution | None:
         linear.set_cuts(self.cuts)

@@ -35,7 +35,8 @@ class CommitmentMaster(PyomoMaster):
             model = build_model(case, needs)
             super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
         self._case = case
-        self._expects_cuts = case.security.ac or len(case.network.branches) > 0
+        self.cuts_hold_shift_factors = len(case.network.branches) > 0
+        self._expects_cuts = case.security.ac or self.cuts_hold_shift_factors
         self._root: tuple[Solution, Floats] | None = None
         self._searched_with: set[bytes] | None = None
 
