@@ -80,6 +80,8 @@ class LinearProgram:
                 raise Stopped
             # A long-used basis can go numerically bad; a fresh start usually mends that.
             highs.clearSolver()
+            if self.cuts:
+                highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         if self._least_violation() > _BROKEN:
             return None
         raise SolverError(f"HiGHS ended the master with: {highs.modelStatusToString(status)}")

@@ -83,7 +83,8 @@ class PyomoMaster:
     # Two copies, so that each keeps a basis that suits its own bounds.
     @cached_property
     def relaxation(self) -> LinearProgram:
-        return LinearProgram(self.program, self.seed)
+        resumed = self.cuts_hold_shift_factors and bool(self.cuts)
+        return LinearProgram(self.program, self.seed, shift_factors=resumed)
 
     @cached_property
     def _restriction(self) -> LinearProgram:
