@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from ambiguity.arrays import Floats, chunks, row_dots, unit_rows
 RANK_TOLERANCE = 1e-13
 
 
-class Errors:
+class Errors(ABC):
     """The errors' first two moments. The covariance may be singular."""
 
     mean_mw: Floats
@@ -52,9 +53,9 @@ class Errors:
         """The errors, measured from the mean, that raise each row by one standard deviation."""
         return unit_rows(exposure @ self.root) @ self.root
 
+    @abstractmethod
     def square_and_absolute_mean(self, exposure: Floats) -> tuple[float, float]:
         """E[ω²] and E|ω| for the one number ω = exposure·ξ."""
-        raise NotImplementedError
 
 
 class NormalErrors(Errors):
