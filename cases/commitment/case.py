@@ -92,13 +92,21 @@ class Storage:
 
 @dataclass(frozen=True)
 class Security:
-    """Which checks run. A price per MWh allows load shedding or overloads; None forbids them."""
+    """Which checks run. A price per MWh allows load shedding or overloads; None forbids them.
+
+    `skipped_branches` and `skipped_units` are the positions of those whose loss is not checked.
+    """
 
     line_outages: bool = True
     unit_outages: bool = True
     ac: bool = True
     load_shedding_cost: float | None = None
     overload_cost: float | None = None
+    ac_errors: bool = False
+    ac_outages: bool = False
+    outage_voltage_margin_pu: float = 0.05
+    skipped_branches: tuple[int, ...] = ()
+    skipped_units: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
