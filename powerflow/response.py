@@ -2,7 +2,7 @@
 
 This stands for Liu et al. 2020 (doi:10.35833/MPCE.2019.000057) equations (8)-(13), and for Wang et
 al. 2024 (doi:10.3389/fenrg.2024.1440192) equations (11)-(15). Regulated buses hold their voltage,
-and the reference bus makes up any change in the balance.
+and the reference bus makes up any change in the balance, unless buses are given shares of it.
 """
 
 from __future__ import annotations
@@ -43,14 +43,19 @@ class Quantities:
     Voltage control has the voltages of the buses that are not regulated. Reactive dispatch gives
     `q_range_mvar`, the range of each bus's generators, and has four blocks: those voltages
     squared, the reactive output of the regulated buses, the active flow of the rated branches,
-    and the apparent flow at their from ends and then at their to ends.
+    and the apparent flow at their from ends and then at their to ends. `flow` is a power flow of
+    the same network, where one is already built.
     """
 
     def __init__(
-        self, network: Network, regulated: Bools, q_range_mvar: Floats | None = None
+        self,
+        network: Network,
+        regulated: Bools,
+        q_range_mvar: Floats | None = None,
+        flow: PowerFlow | None = None,
     ) -> None:
         self.network, self.regulated = network, regulated
-        self.flow = PowerFlow(network)
+        self.flow = PowerFlow(network) if flow is None else flow
         self.squared = q_range_mvar is not None
         buses, ratings = network.buses, network.branches.rating_mva
         self.load_buses = np.flatnonzero(~regulated)
@@ -115,11 +120,22 @@ class Quantities:
             [voltages, generated_mvar[self.unit_buses], at_from.real, abs(at_from), abs(at_to)]
         )
 
-    def slopes(self, vm_pu: Floats, va_deg: Floats, directions_mva: Complexes) -> Floats:
-        """Quantities × K, for (B, K) changes of the injections."""
+    def slopes(
+        self,
+        vm_pu: Floats,
+        va_deg: Floats,
+        directions_mva: Complexes,
+        slack_share: Floats | None = None,
+    ) -> Floats:
+        """Quantities × K, for (B, K) changes of the injections.
+
+        With `slack_share`, buses take those shares of the imbalance, the change of loss included.
+        """
         none = np.zeros(len(vm_pu))
         state = FlowSolution(True, vm_pu, va_deg, 0.0, none, none, self.regulated, 0)
-        change = self.flow.sensitivities(state, directions_mva.real, directions_mva.imag)
+        change = self.flow.sensitivities(
+            state, directions_mva.real, directions_mva.imag, slack_share
+        )
         scale = self._power * vm_pu[self.load_buses, None] ** (self._power - 1)
         flows = self.flow.admittance.flows_mva(vm_pu, va_deg)
         apparent = [
