@@ -137,6 +137,13 @@ class CommitmentCase:
     def periods(self) -> int:
         return len(self.load_mw)
 
+    def skipped_outages(self) -> list[str]:
+        """The names of the branches, and then of the units, whose loss is not checked."""
+        return [
+            *map(self.network.branch_name, self.security.skipped_branches),
+            *(self.units.name[unit] for unit in self.security.skipped_units),
+        ]
+
     def loss_share(self, period: int) -> Floats:
         """How DC flows spread the period's loss over the buses: in proportion to load."""
         load_mw = self.load_mw[period]

@@ -5,8 +5,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.case import CommitmentCase, Renewables, Security, Units
+from cases.commitment.case import CommitmentCase, Renewables, Units
 from cases.commitment.pglib_schema import Instance, Thermal, read_instance
+from cases.commitment.security import read_security
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import no_storage
 from cases.commitment.unit_costs import padded, segments_through
@@ -23,7 +24,7 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
         problems.add(f"{study.label}: remove data.{key}, as data.pglib_uc holds all the data.")
     # The checks are off unless the study asks for them, and only one has meaning on one bus.
     asked = settings.security.model_dump(exclude_unset=True)
-    for key in ("line_outages", "ac"):
+    for key in ("line_outages", "ac", "ac_errors", "ac_outages"):
         if asked.get(key):
             problems.add(f"{study.label}: remove security.{key}, as PGLib-UC has no network.")
     instance = problems.attempt(read_instance, study.path("data.pglib_uc"))
@@ -34,26 +35,27 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
         study, settings.uncertainty, renewables.name, renewables.forecast_mw, renewables.capacity_mw
     )
     load_mw = np.array(instance.demand)[:, None]
+    network, units = _one_bus(study.name, load_mw.max()), _units(instance)
+    on_one_bus = {"line_outages": False, "ac": False, "overload_cost": None}
+    checks = settings.security.model_copy(
+        update=on_one_bus | {"unit_outages": asked.get("unit_outages", False)}
+    )
+    security, notes = read_security(checks, network, units.name, study.label)
     return CommitmentCase(
         name=study.name,
-        network=_one_bus(study.name, load_mw.max()),
+        network=network,
         load_mw=load_mw,
         load_mvar=np.zeros_like(load_mw),
         system_reserve_mw=np.array(instance.reserves or [0.0] * instance.time_periods),
-        units=_units(instance),
+        units=units,
         renewables=renewables,
         storage=no_storage(),
         dc_lines=(),
         uncertainty=uncertainty,
-        security=Security(
-            line_outages=False,
-            unit_outages=asked.get("unit_outages", False),
-            ac=False,
-            load_shedding_cost=settings.security.load_shedding_cost,
-        ),
+        security=security,
         solver=settings.solver,
         needs_participation=False,
-        warnings=(*_warnings(instance), *study.warnings, *uncertainty.warnings),
+        warnings=(*_warnings(instance), *study.warnings, *notes, *uncertainty.warnings),
     )
 
 

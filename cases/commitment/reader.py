@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.case import CommitmentCase, Security
+from cases.commitment.case import CommitmentCase
 from cases.commitment.network_units import units_of_network
 from cases.commitment.pglib import read_pglib
+from cases.commitment.security import certainty_notes, read_security, security_problems
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import read_storage
 from cases.commitment.units import over_periods, read_unit_limits, read_units
@@ -26,6 +27,8 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         return read_pglib(study, study.parse(CommitmentSettings))
     problems, notes = Problems(), []
     settings = problems.attempt(study.parse, CommitmentSettings)
+    if settings is not None:
+        problems.add(*security_problems(settings.security, study.label))
     network = problems.attempt(study.network)
     if network is not None:
         problems.add(*_network_problems(network))
@@ -50,6 +53,12 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         peak_mw = load.mw.sum(axis=1).max()
         units, assumed = problems.attempt(units_of_network, network, peak_mw) or (None, [])
         notes += assumed
+    security = None
+    if settings is not None and network is not None and units is not None:
+        security, assumed = problems.attempt(
+            read_security, settings.security, network, units.name, study.label
+        ) or (None, [])
+        notes += assumed
     if units is not None and periods is not None:
         units = over_periods(units, periods.count)
         if study.has("data.unit_limits"):
@@ -61,14 +70,14 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         sites = renewables.name, renewables.forecast_mw, renewables.capacity_mw
         uncertainty = problems.attempt(read_uncertainty, study, settings.uncertainty, *sites)
     problems.finish()
-    assert settings and network and load and units and uncertainty
+    assert settings and network and load and units and uncertainty and security
     assert renewables is not None and storage is not None
 
     if network.dc_lines and not settings.models_dc_lines:
         notes.append("The network's DC lines are left out. Set dc_lines = true to model them.")
     if settings.models_dc_lines and not network.dc_lines:
         notes.append("dc_lines = true has no effect: the network has no DC line in service.")
-    notes += _network_notes(network, settings)
+    notes += _network_notes(network, settings) + certainty_notes(security, uncertainty)
     return CommitmentCase(
         name=study.name,
         network=network,
@@ -80,7 +89,7 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         storage=storage,
         dc_lines=network.dc_lines if settings.models_dc_lines else (),
         uncertainty=uncertainty,
-        security=Security(**settings.security.model_dump(exclude={"dc_lines"})),
+        security=security,
         solver=settings.solver,
         warnings=(*network.warnings, *study.warnings, *notes, *uncertainty.warnings),
     )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from pydantic import Field
+from typing import Any
+
+from pydantic import Field, field_validator
 
 from cases.settings import Settings, SolverSettings
 from cases.uncertainty import UncertaintySettings
@@ -25,9 +27,22 @@ class SecuritySettings(Settings):
     line_outages: bool = True
     unit_outages: bool = True
     ac: bool = True
+    ac_errors: bool = False
+    ac_outages: bool = False
+    outage_voltage_margin_pu: float = Field(default=0.05, ge=0, lt=1)
+    skip_outages: tuple[str, ...] = ()
     load_shedding_cost: float | None = Field(default=None, gt=0, le=1e9)
     overload_cost: float | None = Field(default=None, gt=0, le=1e9)
     dc_lines: bool = False
+
+    @field_validator("skip_outages", mode="before")
+    @classmethod
+    def _as_names(cls, value: Any) -> tuple[str, ...]:
+        """One name needs no list, and a unit whose name is a number needs no quotes."""
+        names = value if isinstance(value, list | tuple) else [value]
+        if not all(type(name) in (str, int) for name in names):
+            raise ValueError('it should be a list of names in quotes, as in ["6-10", "G3"]')
+        return tuple(map(str, names))
 
 
 class CommitmentSettings(Settings):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from cases.commitment.reader import read_commitment
+from cases.errors import listing
 from cases.study_file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.loop import LoopResult
@@ -45,7 +46,12 @@ class CommitmentStudy(Study):
             "line outages": security.line_outages,
             "unit outages": security.unit_outages,
             "AC feasibility": security.ac,
+            "AC chance limits": security.ac_errors,
+            f"AC outages (voltage band {security.outage_voltage_margin_pu:g} p.u. wider)": (
+                security.ac_outages
+            ),
         }
+        skipped = case.skipped_outages()
         return [
             f"Network: {len(case.network.buses):,} buses and {len(case.network.branches):,} "
             "branches in service.",
@@ -56,6 +62,7 @@ class CommitmentStudy(Study):
             f"MW. Stores: {len(case.storage):,}, with {case.storage.energy_mwh.sum():,.1f} MWh.",
             *describe_risk(case.uncertainty),
             f"Checks: {', '.join(name for name, on in switches.items() if on) or 'none'}.",
+            *([f"Outages skipped: {listing(skipped, 20)}."] if skipped else []),
             f"Gap: {case.solver.gap:.3%}, on {case.solver.name}.",
         ]
 

@@ -1,0 +1,124 @@
+"""Finds the branches and units that `security.skip_outages` names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cases.errors import InputError, capped, did_you_mean, excerpt, listing
+from cases.network import Network
+
+_KIND = re.compile(r"(?:(?P<branch>line|branch|transformer)|unit|generator)\b ?(?P<name>.+)")
+_BRANCH = re.compile(
+    r"(?:(?P<start>\d{1,18}) ?- ?(?P<end>\d{1,18}))? ?(?:\(? ?row ?(?P<row>\d{1,18}) ?\)?)?"
+)
+_DASHES = re.compile(r"[\u2010-\u2015\u2212]")
+
+
+class NamedOutages(NamedTuple):
+    """Positions, in rising order. `notes` say how a name was read, where there was a choice."""
+
+    branches: tuple[int, ...]
+    units: tuple[int, ...]
+    notes: tuple[str, ...]
+
+
+def find_outages(
+    names: Sequence[str], network: Network, unit_names: Sequence[str], label: str
+) -> NamedOutages:
+    """`label` names the file and the key, for errors."""
+    equipment = _Equipment(network, unit_names)
+    branches: set[int] = set()
+    units: set[int] = set()
+    notes, problems = [], []
+    for name in equipment.separate(names):
+        named_branches, named_units = equipment.find(name)
+        if not (named_branches or named_units):
+            problems.append(f"{label}: {equipment.why_unknown(name)}")
+        elif named_units and len(named_branches) + len(named_units) > 1:
+            choices = [f"'line {network.branch_name(branch)}'" for branch in named_branches]
+            choices += [f"'unit {unit_names[unit]}'" for unit in named_units]
+            problems.append(f"{label}: {excerpt(name)} is ambiguous. Write {' or '.join(choices)}.")
+        elif len(named_branches) > 1:
+            circuits = [network.branch_name(branch) for branch in named_branches]
+            notes.append(
+                f"security.skip_outages: {excerpt(name)} has {len(circuits)} circuits, and the "
+                f"loss of each is skipped. To skip only one, name it: {listing(circuits)}."
+            )
+        branches.update(named_branches)
+        units.update(named_units)
+    if problems:
+        raise InputError(*capped(problems, label))
+    return NamedOutages(tuple(sorted(branches)), tuple(sorted(units)), tuple(notes))
+
+
+def _folded(name: str) -> str:
+    return " ".join(_DASHES.sub("-", name).casefold().split())
+
+
+class _Equipment:
+    def __init__(self, network: Network, unit_names: Sequence[str]) -> None:
+        self._network, self._unit_names = network, unit_names
+        self._folded_units = [_folded(name) for name in unit_names]
+        self._starts = network.buses.number[network.branches.from_bus]
+        self._ends = network.buses.number[network.branches.to_bus]
+
+    def separate(self, names: Sequence[str]) -> Iterator[str]:
+        """A list on a command line arrives as one text, often with its quotes gone."""
+        for name in names:
+            if any(self.find(name)):
+                yield name.strip()
+            else:
+                listed = name.strip().removeprefix("[").removesuffix("]")
+                parts = (part.strip().strip("\"'") for part in re.split("[,;]", listed))
+                yield from filter(None, parts)
+
+    def find(self, name: str) -> tuple[list[int], list[int]]:
+        """The branches and the units that the name could mean."""
+        text = _folded(name)
+        branches, units = self._branches(text), self._units(name)
+        if not (branches or units) and (kind := _KIND.fullmatch(text)):
+            rest = kind["name"]
+            if kind["branch"]:
+                # The tables of results number branches by their row.
+                return self._branches(f"row {rest}" if rest.isdecimal() else rest), []
+            return [], self._units(name.split(maxsplit=1)[-1])
+        return branches, units
+
+    def why_unknown(self, name: str) -> str:
+        text, network = _folded(name), self._network
+        if kind := _KIND.fullmatch(text):
+            text = kind["name"]
+        known = network.branch_names()
+        parts = _BRANCH.fullmatch(text)
+        if parts and parts["start"] and (circuits := self._branches("-".join(parts.group(1, 2)))):
+            known = [known[branch] for branch in circuits]
+            return f"{excerpt(name)} is not a branch in service. Those buses have {listing(known)}."
+        examples = " or ".join(f"'{each}'" for each in (*known[:1], *self._unit_names[:1]))
+        hint = did_you_mean(text, [*known, *self._unit_names])
+        hint = hint or f" Name it as messages do, such as {examples}."
+        return f"{excerpt(name)} is neither a branch in service nor a unit.{hint}"
+
+    def _units(self, name: str) -> list[int]:
+        if name.strip() in self._unit_names:
+            return [self._unit_names.index(name.strip())]
+        text = _folded(name)
+        return [unit for unit, each in enumerate(self._folded_units) if each == text]
+
+    def _branches(self, text: str) -> list[int]:
+        parts = _BRANCH.fullmatch(text)
+        if not text or parts is None:
+            return []
+        fits = np.ones(len(self._starts), dtype=bool)
+        if parts["row"]:
+            fits = self._network.branches.row == int(parts["row"])
+        if parts["start"]:
+            start, end = int(parts["start"]), int(parts["end"])
+            forward = fits & (self._starts == start) & (self._ends == end)
+            backward = fits & (self._starts == end) & (self._ends == start)
+            # Messages tell 1-2 from a parallel 2-1, so a name that fits one branch means that one.
+            fits = forward if forward.sum() == 1 else forward | backward
+        return np.flatnonzero(fits).tolist()

@@ -1,0 +1,67 @@
+"""Turns the `[security]` table into the checks of a case."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from cases.commitment.case import Security
+from cases.commitment.outage_names import NamedOutages, find_outages
+from cases.commitment.settings import SecuritySettings
+from cases.network import Network
+from cases.uncertainty import Uncertainty
+
+
+def security_problems(settings: SecuritySettings, label: str) -> list[str]:
+    """Switches that contradict each other."""
+    problems = [
+        f"{label}: security.{key} needs the AC check. Set security.ac = true, or remove "
+        f"security.{key}."
+        for key in ("ac_errors", "ac_outages")
+        if getattr(settings, key) and not settings.ac
+    ]
+    if settings.ac_outages and not (settings.line_outages or settings.unit_outages):
+        problems.append(
+            f"{label}: security.ac_outages has no outage to check. Set security.line_outages or "
+            "security.unit_outages to true, or remove security.ac_outages."
+        )
+    return problems
+
+
+def read_security(
+    settings: SecuritySettings, network: Network, unit_names: Sequence[str], label: str
+) -> tuple[Security, list[str]]:
+    """The checks, and warnings of names that were read one way or of keys with no effect."""
+    key = f"{label}: security.skip_outages"
+    skipped = find_outages(settings.skip_outages, network, unit_names, key)
+    security = Security(
+        **settings.model_dump(exclude={"dc_lines", "skip_outages"}),
+        skipped_branches=skipped.branches,
+        skipped_units=skipped.units,
+    )
+    return security, [*skipped.notes, *_idle_keys(settings, skipped)]
+
+
+def certainty_notes(security: Security, uncertainty: Uncertainty) -> list[str]:
+    if not security.ac_errors:
+        return []
+    if uncertainty.settings.model == "none":
+        return ["security.ac_errors has no effect, as nothing is uncertain. Set uncertainty.model."]
+    if not len(uncertainty.sites):
+        return ["security.ac_errors has no effect, as no renewable is uncertain."]
+    return []
+
+
+def _idle_keys(settings: SecuritySettings, skipped: NamedOutages) -> list[str]:
+    notes = [
+        f"The {items} in security.skip_outages have no effect, as security.{key} is false."
+        for items, key, named in (
+            ("branches", "line_outages", skipped.branches),
+            ("units", "unit_outages", skipped.units),
+        )
+        if named and not getattr(settings, key)
+    ]
+    if "outage_voltage_margin_pu" in settings.model_fields_set and not settings.ac_outages:
+        notes.append(
+            "security.outage_voltage_margin_pu has no effect, as security.ac_outages is false."
+        )
+    return notes
