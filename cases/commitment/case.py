@@ -137,6 +137,12 @@ class CommitmentCase:
     def periods(self) -> int:
         return len(self.load_mw)
 
+    def covered_units(self) -> Bools:
+        """The units whose loss is checked while they run."""
+        covered = np.full(len(self.units), self.security.unit_outages)
+        covered[list(self.security.skipped_units)] = False
+        return covered
+
     def skipped_outages(self) -> list[str]:
         """The names of the branches, and then of the units, whose loss is not checked."""
         return [

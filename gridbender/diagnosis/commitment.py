@@ -131,7 +131,8 @@ def _capacity(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
 def _families(
     case: CommitmentCase, risk: CommitmentRisk, master: CommitmentMaster, stop: Stop
 ) -> Iterator[_Family]:
-    rows, names = master.rows, case.units.name
+    rows = master.rows
+    names = [case.units.name[unit] for unit in np.flatnonzero(case.covered_units())]
     yield _balance(case, master, stop)
     if "system_need" in rows:
         periods = np.flatnonzero(case.system_reserve_mw > 0) + 1
@@ -140,7 +141,7 @@ def _families(
             lambda k, mw: f"period {periods[k]}: the system reserve is {_amount(mw)} MW short",
             "add capacity, or lower the reserve",
         )
-    if "cover" in rows:
+    if names:
         yield _Family(
             rows["cover"],
             lambda k, mw: (

@@ -51,6 +51,7 @@ def tabulate_commitment(
     left_out = np.flatnonzero(dc.bridges & case.security.line_outages).tolist()
     details = {
         "outages_left_out": [case.network.branch_name(branch) for branch in left_out],
+        "outages_skipped": case.skipped_outages(),
         "loss_mwh": float(schedule.loss_mw().sum()),
         "shed_mwh": float(schedule.shed_mw.sum()),
         "overload_mwh": float(schedule.overload_mw.sum()),
@@ -168,7 +169,7 @@ def _branch_table(case: CommitmentCase, schedule: Schedule, dc: DcModel) -> pd.D
     if case.security.ac:
         flows = Admittance(network).flows_mva(schedule.vm_pu.T, schedule.va_deg.T)
         at_from, at_to = flows[0].T, flows[1].T
-    outage, outage_flow_mw = worst_outages(dc, flow_mw)
+    outage, outage_flow_mw = worst_outages(dc, flow_mw, case.security.skipped_branches)
     return long_table(
         case.periods,
         "branch",
@@ -204,9 +205,11 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
             f"{case.network.branch_name(int(line))} in period {period + 1}. See overload_mw in "
             "branches.csv."
         )
-    if names := details["outages_left_out"]:
-        more = f" and {len(names) - 5:,} more, listed in summary.json" if len(names) > 5 else ""
-        warnings.append(
-            f"Outages that would split the network are left out: {', '.join(names[:5])}{more}."
-        )
+    for key, opening in (
+        ("outages_skipped", "The plan is not checked against the outages in security.skip_outages"),
+        ("outages_left_out", "Outages that would split the network are left out"),
+    ):
+        if names := details[key]:
+            more = f" and {len(names) - 5:,} more, listed in summary.json" if len(names) > 5 else ""
+            warnings.append(f"{opening}: {', '.join(names[:5])}{more}.")
     return tuple(warnings)

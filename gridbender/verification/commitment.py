@@ -90,7 +90,8 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
         held_mw = plan.contingency_reserve_mw
         others_mw = held_mw.sum(axis=1, keepdims=True) - held_mw
         lost = in_period("the loss of unit", case.units.name)
-        ledger.limit("contingency reserve", plan.p_mw - others_mw, tolerance_mw, "MW", lost)
+        short_mw = np.where(case.covered_units(), plan.p_mw - others_mw, -np.inf)
+        ledger.limit("contingency reserve", short_mw, tolerance_mw, "MW", lost)
 
 
 def _storage(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:

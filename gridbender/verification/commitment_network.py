@@ -113,7 +113,8 @@ class _Flows:
     def verify_line_outages(self, risks: list[RiskModel]) -> None:
         """(30), (31). A pair's exact margin is worked out wherever a bound on it does not do."""
         bounds_mw = [risk.margin_bound(self._exposure(t)) for t, risk in enumerate(risks)]
-        for lost, factors in outage_blocks(self._dc):
+        skipped = self._plan.case.security.skipped_branches
+        for lost, factors in outage_blocks(self._dc, skipped):
             sizes = np.abs(factors)
             for period, (risk, bound_mw) in enumerate(zip(risks, bounds_mw, strict=True)):
                 before_mw, limit_mw = self.flow_mw[period], self._emergency_mw[period]
@@ -144,7 +145,7 @@ class _Flows:
         factors = np.vstack([self._by_unit, -self._by_unit])[rated]
         excess_mw = np.full(len(plan.case.units), -np.inf)
         tolerance_mw = self._tolerance_mw[period]
-        for unit in np.flatnonzero(plan.p_mw[period] > 0):
+        for unit in np.flatnonzero(plan.case.covered_units() & (plan.p_mw[period] > 0)):
             reserve_mw = np.maximum(plan.contingency_reserve_mw[period], 0.0)
             reserve_mw[unit] = 0.0
             lost_mw = plan.p_mw[period, unit]

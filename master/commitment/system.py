@@ -48,13 +48,14 @@ def add_contingency_reserve(model: Any, case: CommitmentCase) -> Any:
     model.contingency_total = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
     model.contingency_sum = pyo.ConstraintList()
     model.cover = pyo.ConstraintList()
+    covered = np.flatnonzero(case.covered_units()).tolist()
     cost: list[Term] = []
     for t in model.periods:
         total = (-1, model.contingency_total[t])
         held = [model.contingency_reserve[t, g] for g in model.units]
         model.contingency_sum.add(linear([*((1, reserve) for reserve in held), total]) == 0)
-        for g, reserve in enumerate(held):
-            model.cover.add(linear([(1, model.p[t, g]), (1, reserve), total]) <= 0)
+        for g in covered:
+            model.cover.add(linear([(1, model.p[t, g]), (1, held[g]), total]) <= 0)
         cost += zip(case.units.contingency_reserve_cost, held, strict=True)
     return linear(cost)
 

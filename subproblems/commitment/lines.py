@@ -44,7 +44,8 @@ class LineLimits:
         self._network = case.network
         self._flows = ChanceFlows(case, layout, risk)
         self._outage_risk = outage_risk
-        self._screen = OutageScreen(self._flows.dc) if case.security.line_outages else None
+        skipped = case.security.skipped_branches
+        self._screen = OutageScreen(self._flows.dc, skipped) if case.security.line_outages else None
         self._most_cuts = max(6, len(case.network.branches) // 100)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:

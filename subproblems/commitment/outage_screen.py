@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cases.network import Floats, Ints
 from powerflow.dc import DcModel
-from powerflow.outages import outage_blocks
+from powerflow.outages import checked_outages, outage_blocks
 
 _BLOCK_ENTRIES = 1_000_000
 _SMALL_FACTOR = 0.004
@@ -19,15 +21,15 @@ class OutageScreen:
     worked out when needed, so the screen misses nothing.
     """
 
-    def __init__(self, dc: DcModel) -> None:
+    def __init__(self, dc: DcModel, skipped: Sequence[int] = ()) -> None:
         self._dc = dc
         branches = dc.network.branches
-        self._outages = np.flatnonzero(~dc.bridges)
+        self._outages = checked_outages(dc, skipped)
         rated = np.isfinite(branches.emergency_rating_mva)
         self._block = max(1, _BLOCK_ENTRIES // max(1, len(branches)))
         lines, outages, factors = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
         rerouted = [np.zeros(0)]
-        for lost, block in outage_blocks(dc):
+        for lost, block in outage_blocks(dc, skipped):
             block[lost, np.arange(len(lost))] = 0.0
             line, column = np.nonzero((np.abs(block) >= _SMALL_FACTOR) & rated[:, None])
             lines.append(line.astype(np.int32))

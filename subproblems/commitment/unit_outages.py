@@ -34,6 +34,7 @@ class UnitOutages:
         self._case, self._layout = case, layout
         self._flows = ChanceFlows(case, layout, risk)
         self._unit_factors = self._flows.response_to(case.units.bus)
+        self._covered = case.covered_units()
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("presolve", "off")
@@ -48,7 +49,7 @@ class UnitOutages:
         rating_mw = self._case.network.branches.emergency_rating_mva + state.overload_mw
         room_mw = rating_mw - state.margin_mw - SIDES[:, None] * state.flow_mw
 
-        running = np.flatnonzero(output_mw > tolerance_mw * 1e-3)
+        running = np.flatnonzero(self._covered & (output_mw > tolerance_mw * 1e-3))
         own = self._unit_factors[:, running]
         others_mw = np.maximum(reserve_mw.sum() - reserve_mw[running], 1e-12)
         picked_up = (self._unit_factors @ reserve_mw)[:, None] - own * reserve_mw[running]

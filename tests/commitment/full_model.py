@@ -137,10 +137,15 @@ class FullModel:
         for factors, offset, row in self._sides(self.lines):
             intact.append((factors, reach(factors, offset), emergency[row]))
             add(intact[-1][1] <= self.lines[row, 5])
+        skipped = security.get("skip_outages", [])
         for lost in range(len(self.lines)) if security["line_outages"] else ():
+            if "{:.0f}-{:.0f}".format(*self.lines[lost, :2]) in skipped:
+                continue
             for factors, offset, row in self._sides(np.delete(self.lines, lost, axis=0)):
                 add(reach(factors, offset) <= np.delete(emergency, lost)[row])
         for lost, failed in enumerate(now) if security["unit_outages"] else ():
+            if self.units[lost].name in skipped:
+                continue
             rises = {k: var() for k in range(len(now)) if k != lost}
             for k, rise in rises.items():
                 add(rise <= now[k]["spare"])
