@@ -8,6 +8,7 @@ from typing import Protocol
 
 from engine.cut import Cut, Floats
 from engine.interfaces import Candidate, Check, Findings, Helpers
+from engine.state import Memory
 from engine.stop import Stop
 
 
@@ -63,6 +64,9 @@ class Executor(Helpers, Protocol):
 
     def load(self, checks: Sequence[Check]) -> None:
         """Hand the checks to the workers, once, before the first `run`."""
+
+    def remember(self, memory: Memory) -> None:
+        """Make these the tasks' `previous` findings. Call it after `load`, which forgets them."""
 
     def run(
         self,

@@ -11,7 +11,8 @@ from engine.executor import TaskReport
 from engine.failures import ATTEMPTS, give_up
 from engine.interfaces import Candidate, Check, Findings, Outcome, Task
 from engine.pool import CutPool
-from engine.runtime import Runtime, TaskKey, report
+from engine.runtime import Runtime, TaskKey, findings_by_task, report
+from engine.state import Memory
 from engine.stop import Stop, Stopped
 from engine.worker import Worker, cancellable
 
@@ -64,6 +65,9 @@ class InProcessExecutor(Runtime):
     def load(self, checks: Sequence[Check]) -> None:
         self._worker = Worker(checks)
         self._findings.clear()
+
+    def remember(self, memory: Memory) -> None:
+        self._findings.update(findings_by_task(memory))
 
     def run(
         self,

@@ -116,6 +116,7 @@ class Loop:
         try:
             self.executor.load(self._checks)
             if saved:
+                self.executor.remember(self.state.memory)
                 self._active.reload(*saved[1:])
             self._run_phases()
         except _Ended as ended:
@@ -259,6 +260,7 @@ class Loop:
         feasible = complete and all(report.feasible for report in reports)
         extra_cost = math.fsum(report.extra_cost for report in reports)
         for report in reports:
+            self.state.remember(report.check, report.index, report.findings)
             if report.note:
                 self._notes[report.note] = None
             for name, count in report.counts.items():
@@ -305,6 +307,7 @@ class Loop:
                     0.0, time.monotonic() - self._round_started - subproblems_s - waited_s
                 ),
                 subproblems_s=subproblems_s,
+                proven_lower_bound=min(state.convex_bound, state.upper_bound),
             )
         )
         self._save()

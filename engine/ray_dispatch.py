@@ -116,6 +116,12 @@ class Dispatcher:
         self._findings.clear()
         self.fleet.load(checks)
 
+    def remember(self, findings: dict[TaskKey, Findings]) -> None:
+        self._findings.update(findings)
+        # With no holder, a task takes its findings along to whichever actor runs it next.
+        for key in findings:
+            self._history.holder.pop(key, None)
+
     def begin(self, run: Run) -> None:
         run.schedule = Schedule(run.keys, self._history)
         self._run = run

@@ -21,7 +21,8 @@ from engine.interfaces import Candidate, Check
 from engine.ray_dispatch import CANCEL_GRACE_S, Call, Dispatcher, Parcel, Run
 from engine.ray_pool import DurablePool
 from engine.ray_session import Session
-from engine.runtime import Runtime
+from engine.runtime import Runtime, findings_by_task
+from engine.state import Memory
 from engine.stop import Stop, Stopped
 
 _POLL_S = 0.05
@@ -100,6 +101,9 @@ class RayExecutor(Runtime):
     def load(self, checks: Sequence[Check]) -> None:
         self._tasks = {check.name: check.tasks for check in checks}
         self._dispatcher.post(self._dispatcher.load, cloudpickle.dumps(list(checks)))
+
+    def remember(self, memory: Memory) -> None:
+        self._dispatcher.post(self._dispatcher.remember, findings_by_task(memory))
 
     def run(
         self,

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, Self
 
 from engine.executor import Executor, TaskReport
-from engine.interfaces import Outcome
+from engine.interfaces import Findings, Outcome
+from engine.state import Memory
 from engine.stop import Stop
 
 TaskKey = tuple[str, int]
@@ -29,6 +30,14 @@ class Runtime(Executor, Protocol):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def findings_by_task(memory: Memory) -> dict[TaskKey, Findings]:
+    return {
+        (check, index): dict(findings)
+        for check, tasks in memory.items()
+        for index, findings in tasks.items()
+    }
 
 
 def report(

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from engine.cut import Floats
 from engine.interfaces import Findings
 
+Memory = dict[str, dict[int, Findings]]
+"""Each task's latest findings that were not empty, by its check's name and its index."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -23,7 +26,11 @@ class Plan:
 
 @dataclass(frozen=True)
 class Round:
-    """One master solve and the checks that followed it."""
+    """One master solve and the checks that followed it.
+
+    `lower_bound` may rest on local cuts, and `proven_lower_bound` rests on none. A round from a
+    checkpoint of format 1 has no proved bound on record.
+    """
 
     number: int
     phase: str
@@ -35,6 +42,15 @@ class Round:
     tasks: int
     master_s: float
     subproblems_s: float
+    proven_lower_bound: float = -math.inf
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.upper_bound, self.lower_bound)
+
+    @property
+    def proven_gap(self) -> float:
+        return relative_gap(self.upper_bound, self.proven_lower_bound)
 
 
 @dataclass
@@ -53,6 +69,7 @@ class LoopState:
     counts: dict[str, int] = field(default_factory=dict)
     cut_counts: dict[str, int] = field(default_factory=dict)
     used_local_cuts: bool = False
+    memory: Memory = field(default_factory=dict)
 
     @property
     def upper_bound(self) -> float:
@@ -61,6 +78,15 @@ class LoopState:
     @property
     def gap(self) -> float:
         return relative_gap(self.upper_bound, self.lower_bound)
+
+    @property
+    def proven_gap(self) -> float:
+        return relative_gap(self.upper_bound, self.convex_bound)
+
+    def remember(self, check: str, index: int, findings: Findings) -> None:
+        if findings:
+            # A copy, because a checkpoint tells what has changed by identity.
+            self.memory.setdefault(check, {})[index] = dict(findings)
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:

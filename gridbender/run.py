@@ -147,13 +147,17 @@ def _run(
             progress.say(f"Solving {study.file.name} ({study.file.kind}) {where}.")
             master, checks = study.build()
             built_s = stop.elapsed_s
+            checkpoint = None
+            if folder is not None:
+                layout, unnamed = master.layout, study.format_1_model(master.layout)
+                checkpoint = Checkpoint(folder.checkpoint, folder.fingerprint(), layout, unnamed)
             outcome = Loop(
                 master,
                 checks,
                 executor,
                 gap=settings.gap,
                 stop=stop,
-                checkpoint=Checkpoint(folder.checkpoint, folder.fingerprint()) if folder else None,
+                checkpoint=checkpoint,
                 observer=progress,
             ).run()
             workers, startup_s = executor.workers, built_s + executor.startup_s

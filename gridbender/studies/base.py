@@ -12,6 +12,7 @@ import pandas as pd
 from cases.settings import SolverSettings
 from cases.study_file import StudyFile
 from engine.interfaces import Check, Layout, Master
+from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.replay.base import Replay, ReplayRequest
@@ -42,6 +43,9 @@ class Study(ABC):
     preload: ClassVar[tuple[str, ...]] = ()
     """Modules that workers import while the master is built."""
 
+    optimal_needs_proof: ClassVar[bool] = True
+    """Whether `optimal` needs the proved bound. If not, one that rests on local cuts will do."""
+
     solver: SolverSettings
     warnings: list[str]
 
@@ -71,6 +75,17 @@ class Study(ABC):
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         """Why there is no plan: where, by how much, and what would help."""
         return []
+
+    def why_gap_is_open(self, outcome: LoopResult, master: Master) -> str:
+        """One sentence, for a run that stalled with a verified plan."""
+        return "The search could make no more progress towards the gap."
+
+    def format_1_model(self, layout: Layout) -> SavedModel:
+        """The master behind a checkpoint of format 1, which holds columns by number alone.
+
+        Override this once the study's variables are no longer those that it had then.
+        """
+        return SavedModel(shapes_of(layout))
 
     def useful_workers(self) -> int:
         """How many workers would repay their start-up. 0 suits small work."""

@@ -10,6 +10,7 @@ from cases.errors import listing
 from cases.study_file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.loop import LoopResult
+from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.commitment_risk import CommitmentRisk
@@ -22,6 +23,13 @@ from gridbender.verification.ledger import Ledger
 
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
+# In column order. A study had those of them that its inputs called for.
+_FORMAT_1_VARIABLES = (
+    *("on", "start", "stop", "warm_start", "p", "segment", "segment_full", "participation"),
+    *("contingency_reserve", "contingency_total", "system_reserve", "renewable"),
+    *("charge", "discharge", "charging", "energy", "loss", "dumping_penalty"),
+    *("shed", "overload", "dc_flow", "extra_load"),
+)
 
 
 class CommitmentStudy(Study):
@@ -91,6 +99,12 @@ class CommitmentStudy(Study):
         from gridbender.diagnosis.commitment import explain_commitment
 
         return explain_commitment(self.case, self.risk, master, stop)
+
+    def format_1_model(self, layout: Layout) -> SavedModel:
+        """Its local cuts are those of another AC check, which could cut off the best plan."""
+        shapes = shapes_of(layout) | {"dumping_penalty": (self.case.periods,)}
+        saved = {name: shapes[name] for name in _FORMAT_1_VARIABLES if name in shapes}
+        return SavedModel(saved, keep_local_cuts=not self.case.security.ac)
 
     def useful_workers(self) -> int:
         case = self.case

@@ -106,11 +106,12 @@ def unpack(files: Mapping[str, bytes], folder: Path) -> None:
 
 def lend_cuts(lender: Path, borrower: Path) -> None:
     """Start a point from another's cuts. The caller must know that both have the same limits."""
-    source, target = (
-        Checkpoint(run.checkpoint, run.fingerprint()) for run in map(RunFolder, (lender, borrower))
-    )
-    if target.folder.exists() or (saved := source.load()) is None:
+    lending, borrowing = RunFolder(lender), RunFolder(borrower)
+    source = Checkpoint(lending.checkpoint, lending.fingerprint())
+    if borrowing.checkpoint.exists() or (saved := source.load()) is None:
         return
+    # The cuts keep the lender's layout, so that the borrower migrates them as the lender would.
+    target = Checkpoint(borrowing.checkpoint, borrowing.fingerprint(), source.layout)
     # Cuts from a linearisation hold only near the lender's own path.
     cuts = [cut for cut in saved[1] if cut.convex and not cut.slot]
     state = LoopState(counts={"reused_cuts": len(cuts)})

@@ -14,6 +14,7 @@ import pytest
 
 from engine.checkpoint import Checkpoint
 from engine.errors import CheckpointError
+from engine.state import LoopState
 from tests.engine.toy_saves import cuts_of, save_round, state_after
 
 
@@ -46,7 +47,26 @@ def test_a_resumed_run_saves_on(tmp_path):
         checkpoint = Checkpoint(tmp_path, "inputs")
         assert_is_after(checkpoint.load(), number - 1)
         save_round(checkpoint, number)
-    assert len(list(tmp_path.glob("plan-*"))) == 1
+    assert len(list(tmp_path.glob("plan-*"))) == len(list(tmp_path.glob("memory-*"))) == 1
+
+
+def test_only_the_memory_that_changed_is_written_again(tmp_path):
+    checkpoint, state = Checkpoint(tmp_path, "inputs"), LoopState()
+
+    def files_after_saving():
+        checkpoint.save(state, [], [])
+        return {(path.name, path.stat().st_ino) for path in tmp_path.glob("memory-*")}
+
+    state.remember("ac", 0, {"vm": np.ones(3)})
+    state.remember("lines", 0, {"runs": np.array(1)})
+    first = files_after_saving()
+    state.remember("ac", 0, {})
+    state.remember("lines", 0, {"runs": np.array(1)})
+    assert files_after_saving() == first
+    state.remember("lines", 0, {"runs": np.array(2)})
+    second = files_after_saving()
+    assert (len(second), len(first & second)) == (2, 1)
+    np.testing.assert_equal(load(tmp_path)[0].memory, state.memory)
 
 
 def test_a_new_run_replaces_an_old_one(tmp_path):
@@ -67,12 +87,12 @@ def test_changed_inputs_and_newer_formats_are_refused(tmp_path):
     with pytest.raises(CheckpointError, match="inputs have changed"):
         Checkpoint(tmp_path, "other inputs").load()
     state = tmp_path / "state"
-    state.write_bytes(state.read_bytes().replace(b"format 1\n", b"format 2\n"))
+    state.write_bytes(state.read_bytes().replace(b"format 2\n", b"format 3\n"))
     with pytest.raises(CheckpointError, match="Upgrade"):
         load(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["state", "journal", "plan-*"])
+@pytest.mark.parametrize("name", ["state", "journal", "plan-*", "memory-*"])
 def test_any_damage_is_detected(tmp_path, name):
     saved(tmp_path, 3)
     (path,) = tmp_path.glob(name)
@@ -90,7 +110,7 @@ def test_any_damage_is_detected(tmp_path, name):
             load(tmp_path)
 
 
-@pytest.mark.parametrize("writes_left", range(3))
+@pytest.mark.parametrize("writes_left", range(4))
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes_left):
     checkpoint = saved(tmp_path, 3)
     room = iter(range(writes_left))

@@ -77,6 +77,27 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(tmp_path, rounds):
     assert second.state.upper_bound == pytest.approx(run(SMALL).state.upper_bound)
 
 
+class Counting(example.Shipping):
+    def solve(self, candidate, task):
+        runs = task.previous.get("runs", np.array(0)) + 1
+        return replace(super().solve(candidate, task), findings={"runs": runs})
+
+
+def test_tasks_keep_their_findings_through_a_resume(tmp_path, monkeypatch):
+    monkeypatch.setattr(example, "Shipping", Counting)
+    stop = Stop()
+
+    class Interrupter(Observer):
+        def on_round(self, state, reports):
+            stop.interrupted = len(state.rounds) >= 4
+
+    run(SMALL, stop=stop, observer=Interrupter(), checkpoint=Checkpoint(tmp_path, "same"))
+    state = run(SMALL, checkpoint=Checkpoint(tmp_path, "same")).state
+    checked = sum(each.tasks > 0 for each in state.rounds)
+    assert checked > 4
+    assert [task["runs"] for task in state.memory["shipping"].values()] == [checked] * 3
+
+
 class Misleading:
     """Needs x >= 3. A fractional point, or any point if `always`, gets an impossible local cut."""
 

@@ -86,6 +86,15 @@ def test_findings_are_handed_on_and_empty_ones_keep_the_older(executor):
         assert not any(report.findings for report in executor.run(point(-1), ["toy"], Stop()))
 
 
+def test_remembered_findings_reach_their_tasks(executor):
+    executor.load([toy_check(6)])
+    memory = {"toy": {1: {"runs": np.array(10)}, 4: {"runs": np.array(40)}}}
+    for others in (1, 2):
+        executor.remember(memory)
+        runs = [int(report.findings["runs"]) for report in executor.run(point(), ["toy"], Stop())]
+        assert runs == [others, 11, others, others, 41, others]
+
+
 def test_retired_cuts_return_when_violated(executor):
     pool, cuts = executor.pool, [toy_cut(0, 1), toy_cut(0, 10)]
     pool.publish(cuts)

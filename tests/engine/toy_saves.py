@@ -44,6 +44,7 @@ def state_after(rounds):
         pending=np.full(5, rounds / 9) if rounds % 2 else None,
         rounds=[round_of(number) for number in range(1, rounds + 1)],
         counts={"solves": np.int64(rounds)},
+        memory={"ac": {0: {"vm": np.full(2, rounds / 5)}, 7: {"on": np.array(True)}}},
     )
 
 
