@@ -17,6 +17,8 @@ from cases.files import write_atomically
 from cases.study_file import StudyFile
 
 FORMAT = 1
+# From 2, a summary's `optimal` may have to be borne out by its proved bound.
+SUMMARY_FORMAT = 2
 _RUN = "run.json"
 _LOCK = ".running"
 _DRAFT = ".draft"
@@ -126,10 +128,11 @@ class RunFolder:
             raise InputError(
                 f"{path}: this file is damaged ({error}). Restore it, or solve again."
             ) from None
-        if version > FORMAT:
+        newest = SUMMARY_FORMAT if name == "summary.json" else FORMAT
+        if version > newest:
             raise InputError(
                 f"{path}: format {version} is newer than this gridbender, which reads format "
-                f"{FORMAT}. Upgrade gridbender."
+                f"{newest}. Upgrade gridbender."
             )
         return content
 

@@ -13,11 +13,12 @@ import pandas as pd
 from engine.executor import TaskReport
 from engine.loop import Observer
 from engine.state import LoopState, Round
+from gridbender.gaps import is_guide
 
 _TASK_COLUMNS = ["check", "index", "worker", "node", "started_s", "seconds", "cuts"]
 _QUIET_S = 3.0
-_HEADING = f"{'round':>5} {'time':>7}  {'phase':<10} {'lower bound':>15} {'best plan':>15} "
-_HEADING += f"{'gap':>8} {'cuts':>6} {'subproblems':>11}"
+_HEADING = f"{'round':>5} {'time':>7}  {'phase':<10} {'proved lower bound':>18} {'best plan':>15} "
+_HEADING += f"{'proved gap':>10} {'cuts':>6} {'subproblems':>11}"
 
 
 class Progress(Observer):
@@ -76,10 +77,13 @@ def _row(state: LoopState) -> str:
     def shown(value: float, style: str) -> str:
         return format(value, style) if math.isfinite(value) else "-"
 
-    latest = state.rounds[-1]
+    latest, guide = state.rounds[-1], ""
+    if is_guide(latest.lower_bound, latest.proven_lower_bound):
+        guide = f"  guide {latest.lower_bound:,.2f}"
+        guide += f" ({latest.gap:.3%})" if math.isfinite(latest.gap) else ""
     return (
         f"{latest.number:>5} {latest.elapsed_s:>6.1f}s  {latest.phase:<10} "
-        f"{shown(latest.lower_bound, ',.2f'):>15} {shown(latest.upper_bound, ',.2f'):>15} "
-        f"{shown(state.gap, '.3%'):>8} {sum(state.cut_counts.values()):>6,} "
-        f"{sum(each.tasks for each in state.rounds):>11,}"
+        f"{shown(latest.proven_lower_bound, ',.2f'):>18} {shown(latest.upper_bound, ',.2f'):>15} "
+        f"{shown(latest.proven_gap, '.3%'):>10} {sum(state.cut_counts.values()):>6,} "
+        f"{sum(each.tasks for each in state.rounds):>11,}{guide}"
     )

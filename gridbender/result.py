@@ -11,6 +11,7 @@ import pandas as pd
 
 from cases.errors import InputError
 from cases.tables import read_written_table
+from gridbender import gaps
 from gridbender.folder import RunFolder
 from gridbender.studies import read_study
 from gridbender.studies.base import Study, Tables
@@ -39,6 +40,11 @@ class Result:
         """Whether there is a verified plan."""
         return self.summary["status"] in SOLVED
 
+    @property
+    def proven_gap(self) -> float | None:
+        """The gap to `proven_lower_bound`, in a result of any format."""
+        return gaps.proven_gap(self.summary)
+
     def __getattr__(self, name: str) -> Any:
         for source in (vars(self).get("tables", {}), vars(self).get("summary", {})):
             if name in source:
@@ -46,11 +52,14 @@ class Result:
         raise AttributeError(f"this result has no table or summary entry {name!r}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.tables, *self.summary]
+        return list({*super().__dir__(), *self.tables, *self.summary})
 
     def __repr__(self) -> str:
         shown = (f"{key}={self.summary[key]!r}" for key in ("name", "status", "objective", "gap"))
-        return f"Result({', '.join(shown)}, tables={list(self.tables)})"
+        return (
+            f"Result({', '.join(shown)}, proven_gap={self.proven_gap!r}, "
+            f"tables={list(self.tables)})"
+        )
 
 
 def load_result(folder: str | Path) -> Result:
@@ -102,14 +111,29 @@ def verify_plan(study: Study, tables: Tables, claims: dict[str, Any]) -> Verific
         "",
         [*(f"the {name} cost" for name in names), "the objective"].__getitem__,
     )
-    bound = _number(claims.get("lower_bound"))
-    if not math.isnan(bound):
-        ledger.limit("bound", bound - objective, tolerance, "", lambda _: "the lower bound")
-    if claims.get("status") == "optimal":
-        excess = objective - bound - study.solver.gap * abs(bound)
-        ledger.limit("bound", excess, tolerance, "", lambda _: "the gap that optimal claims")
+    _verify_bounds(study, claims, objective, tolerance, ledger)
     failures = tuple(entry.failure() for entry in ledger.entries if entry.broken)
     return Verification(ledger.entries, failures, objective)
+
+
+def _verify_bounds(
+    study: Study, claims: dict[str, Any], objective: float, tolerance: float, ledger: Ledger
+) -> None:
+    def require(excess: float, claim: str) -> None:
+        ledger.limit("bound", excess, tolerance, "", lambda _: claim)
+
+    bound = _number(claims.get("lower_bound"))
+    if not math.isnan(bound):
+        require(bound - objective, "the lower bound")
+    # A result is held to the rules that made it, and format 1 asked for no proof.
+    if claims.get("format") != 1:
+        proven = _number(claims.get("proven_lower_bound"))
+        if not math.isnan(proven):
+            require(proven - objective, "the proved lower bound")
+        if study.optimal_needs_proof:
+            bound = proven
+    if claims.get("status") == "optimal":
+        require(objective - bound - study.solver.gap * abs(bound), "the gap that optimal claims")
 
 
 def _number(value: object) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -13,13 +13,14 @@ from engine.loop import LoopResult
 from engine.state import Round, relative_gap
 from engine.stop import Stop
 from gridbender import __version__
-from gridbender.folder import FORMAT
+from gridbender.folder import SUMMARY_FORMAT
+from gridbender.gaps import within
 from gridbender.result import verify_plan
 from gridbender.studies.base import Study
 
 _LOCAL_BOUND = (
     "The lower bound rests on cuts from the AC equations, which hold only near their own points. "
-    "It is a guide, not a proof."
+    "It is a guide, not a proof. The proved bound and the proved gap rest on no such cut."
 )
 _NO_PLAN = {
     "infeasible": "No plan can meet the limits. This is proved.",
@@ -28,7 +29,11 @@ _NO_PLAN = {
     "stalled": "The search could make no more progress, and found no plan that passes its checks.",
     "stopped": "The run was stopped before it had a plan. Go on with `gridbender resume`.",
 }
-_ROUNDING = 1e-6
+_TRACED = (
+    *("phase", "elapsed_s", "lower_bound", "upper_bound", "gap"),
+    *("proven_lower_bound", "proven_gap"),
+    *("new_cuts", "active_cuts", "tasks", "master_s", "subproblems_s"),
+)
 
 
 def conclude(
@@ -37,7 +42,7 @@ def conclude(
     """The summary, but for its timings, and the tables of a plan that passed verification."""
     state = outcome.state
     summary: dict[str, Any] = {
-        "format": FORMAT,
+        "format": SUMMARY_FORMAT,
         "gridbender": __version__,
         "kind": study.file.kind,
         "name": study.file.name,
@@ -47,6 +52,7 @@ def conclude(
         "lower_bound": _finite(state.lower_bound),
         "proven_lower_bound": _finite(min(state.convex_bound, state.lower_bound)),
         "gap": None,
+        "proven_gap": None,
         "requested_gap": study.solver.gap,
         "costs": {},
         "iterations": len(state.rounds),
@@ -79,18 +85,22 @@ def conclude(
         return summary, {}
 
     lower_bound = min(state.lower_bound, objective)
+    proven_lower_bound = min(state.convex_bound, lower_bound)
     gap = relative_gap(objective, lower_bound)
+    proven_gap = relative_gap(objective, proven_lower_bound)
+    optimal = within(proven_gap if study.optimal_needs_proof else gap, study.solver.gap)
     warnings = [*plan.warnings, *study.warnings, *outcome.notes[:5]]
     if state.lower_bound > state.convex_bound and state.used_local_cuts:
         warnings.append(_LOCAL_BOUND)
-    if outcome.ending == "stalled":
-        warnings.append("The search could make no more progress towards the gap.")
+    if outcome.ending == "stalled" and not optimal:
+        warnings.append(study.why_gap_is_open(outcome, master))
     summary.update(
-        status="optimal" if gap <= study.solver.gap + _ROUNDING / 2 else "feasible",
+        status="optimal" if optimal else "feasible",
         objective=objective,
         lower_bound=_finite(lower_bound),
-        proven_lower_bound=_finite(min(state.convex_bound, lower_bound)),
+        proven_lower_bound=_finite(proven_lower_bound),
         gap=_finite(gap),
+        proven_gap=_finite(proven_gap),
         costs=plan.costs,
         warnings=list(dict.fromkeys(warnings)),
         details=plan.details,
@@ -101,9 +111,8 @@ def conclude(
 
 def trace_table(rounds: list[Round]) -> pd.DataFrame:
     """One row per round. A bound that is not yet known is blank."""
-    trace = pd.DataFrame(map(asdict, rounds), columns=[field.name for field in fields(Round)])
-    trace = trace.rename(columns={"number": "round"})
-    trace.insert(5, "gap", [relative_gap(r.upper_bound, r.lower_bound) for r in rounds])
+    rows = [[each.number, *(getattr(each, name) for name in _TRACED)] for each in rounds]
+    trace = pd.DataFrame(rows, columns=["round", *_TRACED])
     return trace.mask(trace.isin([math.inf, -math.inf]))
 
 

@@ -76,10 +76,22 @@ def _announce(result: Result) -> int:
     if result.solved:
         print(f"Cost:         {result.objective:,.2f}")
     if result.gap is not None:
-        print(f"Lower bound:  {result.lower_bound:,.2f}")
-        print(f"Gap:          {result.gap:.3%}")
+        _announce_bounds(result)
     print(f"Time:         {result.seconds['total']:.1f} s, with {result.workers} workers")
     print(f"Results:      {result.folder} (open report.html)")
     if result.solved and result.ending in ("interrupted", "time-limit"):
         print(f"To go on:     gridbender resume {result.folder}")
     return exit_status(result)
+
+
+def _announce_bounds(result: Result) -> None:
+    from gridbender.gaps import is_guide
+
+    guided = is_guide(result.lower_bound, result.proven_lower_bound)
+    for label, proven, guide, style in (
+        ("Lower bound:", result.proven_lower_bound, result.lower_bound, ",.2f"),
+        ("Gap:", result.proven_gap, result.gap, ".3%"),
+    ):
+        shown = "none" if proven is None else format(proven, style)
+        beside = f" ({guide:{style}} as a guide)" if guided else ""
+        print(f"{label:<13} {shown} proved{beside}")

@@ -54,8 +54,17 @@ def sweep(arguments: argparse.Namespace) -> int:
 
 def announce_sweep(swept: Sweep) -> int:
     """Print the table, and return the exit status. An infeasible point is an answer like any."""
+    from gridbender.gaps import is_guide
+
     table = swept.table
-    styles = {"objective": "{:,.2f}", "gap": "{:.3%}", "min_reliability": "{:.2%}"}
+    if any(map(is_guide, table["lower_bound"], table["proven_lower_bound"])):
+        table = table.rename(columns={"gap": "guide_gap"})
+    styles = {
+        "objective": "{:,.2f}",
+        "proven_gap": "{:.3%}",
+        "guide_gap": "{:.3%}",
+        "min_reliability": "{:.2%}",
+    }
     formats = {name: style.format for name, style in styles.items() if name in table}
     columns = [*table.columns[: table.columns.get_loc("status") + 1], *formats]
     print(table[columns].to_string(index=False, formatters=formats, na_rep="-"))

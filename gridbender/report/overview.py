@@ -6,11 +6,13 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridbender.charts import svg
 from gridbender.charts.axis import Axis
 from gridbender.charts.plot import Plot
 from gridbender.charts.rows import bar_chart
+from gridbender.gaps import is_guide, within
 from gridbender.reliability import Evaluation
 from gridbender.report.parts import Figure, Listing, Section, amount, plain_entries, words
 from gridbender.result import Result
@@ -35,13 +37,20 @@ class Verdict(NamedTuple):
 def verdict(result: Result, alarmed: bool) -> Verdict:
     if not result.solved:
         return Verdict("bad", _NO_PLAN.get(result.ending, "No plan was found"))
-    gap = f"{100 * result.requested_gap:g}%"
-    if result.status == "optimal":
-        tone, text = "good", f"Verified plan, within the requested gap of {gap}"
-    else:
-        reason = _SHORT_OF_GAP.get(result.ending, "the search ended")
-        tone, text = "fair", f"Verified plan, but {reason} before the gap reached {gap}"
+    tone, text = "good" if result.status == "optimal" else "fair", _plan_verdict(result)
     return Verdict("fair", f"{text}. Read the alerts below") if alarmed else Verdict(tone, text)
+
+
+def _plan_verdict(result: Result) -> str:
+    requested, proven_gap = f"{100 * result.requested_gap:g}%", result.proven_gap
+    if within(proven_gap, result.requested_gap):
+        return f"Verified plan, proved within the requested gap of {requested}"
+    proof = "no proved gap" if proven_gap is None else f"a proved gap of {proven_gap:.3%}"
+    if result.status == "optimal":
+        return f"Verified plan, with {proof}. By the guide, it is within the requested {requested}"
+    if reason := _SHORT_OF_GAP.get(result.ending):
+        return f"Verified plan, with {proof}: {reason} before the gap reached {requested}"
+    return f"Verified plan, with {proof}. The search ended without proving {requested}"
 
 
 def sorted_warnings(result: Result, evaluation: Evaluation | None) -> tuple[list[str], list[str]]:
@@ -55,10 +64,9 @@ def tiles(result: Result, evaluation: Evaluation | None) -> list[tuple[str, str,
     found = []
     if result.solved:
         checked = sum(entry["checked"] for entry in result.verification)
-        bound = f"lower bound {_money(result.lower_bound)}"
         found = [
             ("Cost", _money(result.objective), "a year" * (result.kind == "pv-siting")),
-            ("Gap", "–" if result.gap is None else f"{result.gap:.3%}", bound),
+            *_gap_tiles(result),
             ("Verification", "Passed", f"{checked:,} checks"),
         ]
     if evaluation is not None:
@@ -66,6 +74,15 @@ def tiles(result: Result, evaluation: Evaluation | None) -> list[tuple[str, str,
         found.append(("Lowest reliability", lowest, f"samples: {evaluation.samples:,}"))
     rounds = f"rounds: {result.iterations:,}, workers: {result.workers}"
     return [*found, ("Time", f"{result.seconds['total']:,.1f} s", rounds)]
+
+
+def _gap_tiles(result: Result) -> list[tuple[str, str, str]]:
+    proven_gap = "–" if result.proven_gap is None else f"{result.proven_gap:.3%}"
+    found = [("Proved gap", proven_gap, f"lower bound {_money(result.proven_lower_bound)}")]
+    if is_guide(result.lower_bound, result.proven_lower_bound):
+        note = f"to {_money(result.lower_bound)}, not proved"
+        found.append(("Gap as a guide", f"{result.gap:.3%}", note))
+    return found
 
 
 def cost_section(result: Result) -> Section:
@@ -110,12 +127,7 @@ def convergence_section(result: Result) -> Section:
     if trace.empty:
         return Section("Convergence", [])
     rounds = trace["round"].to_numpy(dtype=float)
-    bounds = Plot(Axis("Round", whole=True, snug=True), "Cost (currency)")
-    for column, name, colour in (
-        ("lower_bound", "Lower bound", svg.BLUE),
-        ("upper_bound", "Best plan", svg.ORANGE),
-    ):
-        bounds.steps(rounds, trace[column].to_numpy(dtype=float), name, colour)
+    bounds = _bounds_plot(trace)
     work = Plot(Axis("Round", whole=True, snug=True), "Time (s)")
     work.stack(rounds, trace["master_s"].to_numpy(dtype=float), "Master", svg.BLUE)
     work.stack(rounds, trace["subproblems_s"].to_numpy(dtype=float), "Subproblems", svg.GREEN)
@@ -128,6 +140,18 @@ def convergence_section(result: Result) -> Section:
     if np.isfinite(bounds.y.low):
         blocks.insert(0, Figure("Bounds", bounds.svg(), f"Cuts: {cuts or 'none were needed'}."))
     return Section("Convergence", blocks)
+
+
+def _bounds_plot(trace: pd.DataFrame) -> Plot:
+    # A trace of format 1 has no proved bound.
+    columns = ["round", "proven_lower_bound", "lower_bound", "upper_bound"]
+    rounds, proven, lower, upper = trace.reindex(columns=columns).to_numpy(dtype=float).T
+    plot = Plot(Axis("Round", whole=True, snug=True), "Cost (currency)")
+    plot.steps(rounds, proven, "Proved lower bound", svg.BLUE)
+    if any(map(is_guide, lower, proven)):
+        plot.steps(rounds, lower, "Guide", svg.BLUE, dashed=True)
+    plot.steps(rounds, upper, "Best plan", svg.ORANGE)
+    return plot
 
 
 def _money(value: float | None) -> str:

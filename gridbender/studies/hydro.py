@@ -33,6 +33,7 @@ _WORK_PER_WORKER = 15_000
 
 class HydroStudy(Study):
     preload = ("subproblems.hydro.chance", "subproblems.hydro.ac")
+    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile, case: HydroCase | None = None) -> None:
         super().__init__(file)

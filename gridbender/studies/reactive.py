@@ -35,6 +35,7 @@ _MOST_NAMED = 3
 
 class ReactiveStudy(SnapshotStudy):
     preload = ("subproblems.reactive.checks",)
+    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
         self.case = read_reactive(file)

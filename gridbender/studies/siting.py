@@ -30,6 +30,7 @@ _WORK_PER_WORKER = 25_000
 
 class SitingStudy(Study):
     preload = ("subproblems.siting.checks",)
+    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
         super().__init__(file)

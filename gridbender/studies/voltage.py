@@ -26,6 +26,7 @@ from gridbender.verification.voltage import read_operation, verify_voltage
 
 class VoltageStudy(SnapshotStudy):
     preload = ("subproblems.voltage.checks",)
+    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
         self.case = read_voltage(file)

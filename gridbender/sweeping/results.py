@@ -16,11 +16,12 @@ from gridbender.charts import svg
 from gridbender.charts.axis import Axis
 from gridbender.charts.plot import Plot
 from gridbender.charts.rows import Span, span_chart
+from gridbender.gaps import proven_gap
 from gridbender.report.parts import words
 from gridbender.sweeping.grid import Dimension, point_text, points, value_text
 from gridbender.sweeping.point import read_summary
 
-_FIRST = ("status", "objective", "gap", "lower_bound")
+_FIRST = ("status", "objective", "gap", "proven_gap", "lower_bound", "proven_lower_bound")
 _LAST = ("ending", "iterations", "reused_cuts", "seconds", "folder", "note")
 _MOST_BARS = 60
 
@@ -40,6 +41,7 @@ class Sweep:
 def point_row(folder: Path, fault: str = "") -> dict[str, Any]:
     summary, evaluation = read_summary(folder), read_summary(folder, "evaluation.json")
     row = {key: summary.get(key) for key in (*_FIRST, "ending", "iterations")}
+    row["proven_gap"] = proven_gap(summary)
     if fault and row["objective"] is None:
         row["status"] = "error"
     row["status"] = row["status"] or "pending"
@@ -68,7 +70,7 @@ def write_results(
 
 def _sheet(name: str, dimensions: Sequence[Dimension], table: pd.DataFrame) -> str:
     panels = [("Cost", _chart(dimensions, table, table["objective"], "Cost (currency)", svg.FULL))]
-    for column in table.columns[table.columns.get_loc("lower_bound") + 1 :]:
+    for column in table.columns[table.columns.get_loc(_FIRST[-1]) + 1 :]:
         if column.endswith("_reliability"):
             values, label = 100 * table[column], "Reliability (%)"
         elif column.endswith("_cost") and table[column].round(6).nunique() > 1:
