@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -56,6 +58,27 @@ class Admittance:
             (np.concatenate([values, self.shunt]), places), shape=(len(bus), len(bus))
         )
 
+    def without(self, branch: int, fraction: float = 1.0) -> Admittance:
+        """With that fraction of a branch taken out. The matrices keep their sparsity patterns."""
+        other = copy.copy(self)
+        other.own, other.mutual = self.own.copy(), self.mutual.copy()
+        other.bus, other.from_end, other.to_end = (
+            _with_own_values(matrix) for matrix in (self.bus, self.from_end, self.to_end)
+        )
+        for end, currents in (
+            (branch, other.from_end),
+            (branch + len(self.near) // 2, other.to_end),
+        ):
+            currents.data[currents.indptr[branch] : currents.indptr[branch + 1]] *= 1 - fraction
+            near = self.near[end]
+            first, last = self.bus.indptr[near : near + 2]
+            row, columns = other.bus.data[first:last], self.bus.indices[first:last]
+            row[columns == near] -= fraction * self.own[end]
+            row[columns == self.far[end]] -= fraction * self.mutual[end]
+            other.own[end] *= 1 - fraction
+            other.mutual[end] *= 1 - fraction
+        return other
+
     def injections_mva(self, vm_pu: Floats, va_deg: Floats) -> Complexes:
         """Generation minus load at each bus. Voltages are (B,), or (B, K) for K states."""
         voltage = phasors(vm_pu, va_deg)
@@ -66,3 +89,10 @@ class Admittance:
         voltage = phasors(vm_pu, va_deg)
         at_from, at_to = np.split(self.base_mva * voltage[self.near], 2)
         return at_from * (self.from_end @ voltage).conj(), at_to * (self.to_end @ voltage).conj()
+
+
+def _with_own_values(matrix: sparse.csr_array) -> sparse.csr_array:
+    """A copy that shares the pattern, and so skips SciPy's slow checks of it."""
+    other = copy.copy(matrix)
+    other.data = matrix.data.copy()
+    return other

@@ -7,6 +7,7 @@ island's slack, and a regulated bus's magnitude to the reactive power that it ad
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -46,6 +47,12 @@ class Jacobian:
                 shape=(self._size, self._size),
             )
             self._source = self._matrix.data.astype(np.int64)
+
+    def with_values(self, admittance: Admittance) -> Jacobian:
+        """For other admittances on the same pattern. The elimination order is kept."""
+        other = copy.copy(self)
+        other._conjugate = admittance.bus.data.conj()
+        return other
 
     def factorise(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,16 @@ class PowerFlow:
         self._references = network.references
         self._is_reference = np.isin(np.arange(self._count), network.references)
         self._jacobian = Jacobian(self.admittance, network.references, self._island)
+
+    def without(self, branch: int, fraction: float = 1.0) -> PowerFlow:
+        """With that fraction of a branch taken out, at little cost. It must not be a bridge.
+
+        The branch keeps its place in `network` and in every result.
+        """
+        other = copy.copy(self)
+        other.admittance = self.admittance.without(branch, fraction)
+        other._jacobian = self._jacobian.with_values(other.admittance)
+        return other
 
     def solve(
         self,
@@ -198,11 +209,15 @@ class PowerFlow:
         return gradient[: self._count], gradient[self._count :]
 
     def gradients(
-        self, solution: FlowSolution, by_va_rad: Floats, by_vm_pu: Floats
+        self,
+        solution: FlowSolution,
+        by_va_rad: Floats,
+        by_vm_pu: Floats,
+        slack_share: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """The change per MW and per MVAr of K quantities, from their (B, K) voltage derivatives."""
         free = [by_va_rad * ~self._is_reference[:, None], by_vm_pu * ~solution.regulated[:, None]]
-        solver = self._linearise(solution, None, transposed=True)
+        solver = self._linearise(solution, slack_share, transposed=True)
         gradient = solver(np.vstack(free)) / self.network.base_mva
         return gradient[: self._count], gradient[self._count :]
 
