@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
+from cases.commitment.case import CommitmentCase
 from cases.network import Bools, Floats
 from cases.uncertainty import FAMILIES, Uncertainty
 from gridbender.folder import FORMAT
@@ -19,6 +20,8 @@ from gridbender.result import Result
 from gridbender.studies.base import Study
 
 CONFIDENCE = 0.95
+# The epsilon that `security.ac_errors` gives each family of a commitment's AC replay.
+_AC_EPSILONS = {"AC voltage": "voltage", "AC reactive": "reactive", "AC rating": "line"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,6 +145,8 @@ def _target(study: Study, family: str) -> float:
     """1 - epsilon, where the study's risk model promises that for the family."""
     case = getattr(study, "case", None)
     uncertainty = getattr(getattr(case, "snapshot", case), "uncertainty", None)
+    if isinstance(case, CommitmentCase) and case.security.ac_errors:
+        family = _AC_EPSILONS.get(family, family)
     key = family.replace(" ", "_").replace("-", "_")
     if not isinstance(uncertainty, Uncertainty) or key not in FAMILIES:
         return np.nan

@@ -31,7 +31,10 @@ class _Kept(NamedTuple):
 
 
 class CommitmentReplay:
-    """Reserves, and DC flows with and without each line. `ac` adds voltages and branch MVA."""
+    """Reserves, and DC flows with and without each line. `ac` adds voltages and branch MVA.
+
+    Where the plan has chance limits on them, `ac` adds reactive outputs too.
+    """
 
     def __init__(
         self, case: CommitmentCase, tables: Mapping[str, pd.DataFrame], request: ReplayRequest
@@ -57,6 +60,8 @@ class CommitmentReplay:
     def details(self) -> dict[str, Any]:
         notes = ["Unit outages are verified with the plan, and are not replayed."]
         notes *= self._case.security.unit_outages
+        if self._case.security.ac_outages:
+            notes.append("AC states after outages are verified at the forecast, and not replayed.")
         if self._request.ac and not self._case.security.ac:
             notes.append(
                 "The plan was made with ac = false, so it schedules no losses and no voltages. "
@@ -75,6 +80,8 @@ class CommitmentReplay:
             solved = states.converged
             called_mw = np.where(solved, supplied_mw, called_mw)
             groups.append(self._ac_limits(flow, period, states))
+            if self._case.security.ac_errors:
+                groups.append(self._reactive_limits(period, states))
             totals["failed_power_flows"] = (~solved).astype(float)
         groups.insert(0, self._reserves(period, called_mw, solved))
 
@@ -178,27 +185,37 @@ class CommitmentReplay:
             always = np.ones((1, flow_mw.shape[1]), dtype=bool)
             yield _Kept("line outage", ["lines and outages that are not listed"], always)
 
+    def _reactive_room(self, period: int) -> tuple[Bools, Floats, Floats]:
+        """The regulated buses, and the least and the most that each can add to its planned MVAr."""
+        plan = self._plan
+        low_mvar, high_mvar = (
+            plan.at_buses(plan.reactive_buses(), limit_mvar - plan.reactive_mvar())[period]
+            for limit_mvar in plan.reactive_ranges_mvar()
+        )
+        regulated = high_mvar > low_mvar
+        if self._case.security.ac_errors:
+            # Reaching a limit then counts as breaking it, so it gets verification's tolerance.
+            tolerance_mvar = self._tolerance_mw(period)
+            low_mvar, high_mvar = low_mvar - tolerance_mvar, high_mvar + tolerance_mvar
+        return regulated, np.where(regulated, low_mvar, 0.0), np.where(regulated, high_mvar, 0.0)
+
     def _power_flows(
         self, flow: PowerFlow, period: int, errors_mw: Floats
     ) -> tuple[FlowBatch, Floats]:
         """The AC states, and what the units add in each. Sources hold their planned voltages."""
         plan, network = self._plan, self._case.network
-        low_mvar, high_mvar = (
-            plan.at_buses(plan.reactive_buses(), limit_mvar - plan.reactive_mvar())[period]
-            for limit_mvar in plan.reactive_ranges_mvar()
-        )
+        regulated, low_mvar, high_mvar = self._reactive_room(period)
         vm_pu = plan.vm_pu[period].copy()
         if not self._case.security.ac:
             vm_pu[network.generators.bus] = network.generators.vm_setpoint_pu
             vm_pu = np.clip(vm_pu, network.buses.vm_min_pu, network.buses.vm_max_pu)
-        regulated = high_mvar > low_mvar
         settings: dict[str, Any] = {
             "regulated": regulated,
             "vm_pu": vm_pu,
             "va_deg": plan.va_deg[period],
             "slack_share": self._shares[period],
-            "q_min_mvar": np.where(regulated, low_mvar, 0.0),
-            "q_max_mvar": np.where(regulated, high_mvar, 0.0),
+            "q_min_mvar": low_mvar,
+            "q_max_mvar": high_mvar,
         }
         p_mw, q_mvar = plan.injection_mw()[period], plan.injection_mvar()[period]
         asked_mw = p_mw[:, None] + self._at_sites @ errors_mw
@@ -225,6 +242,19 @@ class CommitmentReplay:
         limit_mva = lines.rating_mva + self._plan.overload_mw[period] + self._tolerance_mw(period)
         names = [f"MVA of line {self._lines[line]}" for line in rated]
         yield _Kept("AC rating", names, (loading_mva <= limit_mva[:, None])[rated] & solved)
+
+    def _reactive_limits(self, period: int, states: FlowBatch) -> Iterator[_Kept]:
+        """The power flow stops a bus at its limit, so one that is there has broken it."""
+        regulated, low_mvar, high_mvar = self._reactive_room(period)
+        numbers = self._case.network.buses.number[regulated]
+        rounding_mvar = 1e-3 * self._tolerance_mw(period)
+        for side, room_mvar in (
+            ("lowest", states.added_q_mvar - low_mvar[:, None]),
+            ("highest", high_mvar[:, None] - states.added_q_mvar),
+        ):
+            names = [f"{side} reactive output at bus {number}" for number in numbers]
+            kept = (room_mvar[regulated] > rounding_mvar) & states.converged
+            yield _Kept("AC reactive", names, kept)
 
 
 def _slices(count: int, entries_each: int) -> Iterator[slice]:

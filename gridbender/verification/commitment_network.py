@@ -13,8 +13,16 @@ from ambiguity import RiskModel
 from cases.network import Floats
 from gridbender.commitment_risk import CommitmentRisk
 from gridbender.verification.ac_state import verify_ac_state
+from gridbender.verification.commitment_ac_errors import verify_ac_errors
+from gridbender.verification.commitment_ac_outages import verify_ac_outages
 from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
+from gridbender.verification.ledger import (
+    Ledger,
+    LongTable,
+    MalformedResult,
+    in_period,
+    period_name,
+)
 from powerflow.admittance import Admittance
 from powerflow.dc import DcModel
 from powerflow.outages import outage_blocks
@@ -44,6 +52,7 @@ def verify_network(
     at_from, at_to = flows.flow_mw + 0j, -flows.flow_mw + 0j
     if case.security.ac:
         _verify_ac(plan, ledger, tolerance_mw)
+        _verify_ac_security(plan, risk, ledger, tolerance_mw)
         ends = Admittance(case.network).flows_mva(plan.vm_pu.T, plan.va_deg.T)
         at_from, at_to = ends[0].T, ends[1].T
     else:
@@ -79,6 +88,18 @@ def _verify_ac(plan: Schedule, ledger: Ledger, tolerance_mvar: Floats) -> None:
         case.load_mw.sum(axis=1),
         rating_mva=case.network.branches.rating_mva + plan.overload_mw,
     )
+
+
+def _verify_ac_security(
+    plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw: Floats
+) -> None:
+    security = plan.case.security
+    if (security.ac_errors or security.ac_outages) and not (plan.vm_pu > 0).all():
+        raise MalformedResult("buses.csv has a vm_pu that is not above 0.")
+    if security.ac_errors and risk.uncertain:
+        verify_ac_errors(plan, risk.line, ledger, tolerance_mw)
+    if security.ac_outages:
+        verify_ac_outages(plan, ledger, tolerance_mw)
 
 
 class _Flows:
