@@ -22,6 +22,7 @@ class Estimate:
     """
 
     vm_pu: Floats
+    va_deg: Floats
     end_mva: Complexes
     unmet_mvar: Floats
 
@@ -71,6 +72,7 @@ class OutageEstimates:
         moved = self._by_setpoint
         return Estimate(
             change.vm_pu + moved.vm_pu @ let_go_pu,
+            change.va_deg + moved.va_deg @ let_go_pu,
             np.vstack(
                 [
                     change.from_mva + moved.from_mva @ let_go_pu,

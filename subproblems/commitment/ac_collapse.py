@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.network import Bools, Floats
+from cases.tolerances import VOLTAGE_PU
 from powerflow.adjoint import InputSlopes, injection_partials, input_slopes
 from powerflow.admittance import Complexes
 from powerflow.newton import FlowSolution, Sensitivities
@@ -83,9 +84,16 @@ def _last_solved(aftermath: Aftermath, outage: int) -> tuple[Conditions, FlowSol
     last = aftermath.solve(given)
     for halving in range(1, _HALVINGS + 1):
         trial = aftermath.conditions(outage, given.fraction + 0.5**halving)
-        if (solution := aftermath.solve(trial)).converged:
+        solution = aftermath.solve(trial)
+        if solution.converged and not _past_the_nose(aftermath, trial, solution):
             given, last = trial, solution
     return given, last
+
+
+def _past_the_nose(aftermath: Aftermath, given: Conditions, solution: FlowSolution) -> bool:
+    """A source gives its most, yet its voltage has risen. There, voltages respond backwards."""
+    saturated = given.regulated & ~solution.regulated & aftermath.at_upper_limit(given, solution)
+    return bool((solution.vm_pu > aftermath.state.vm_pu + VOLTAGE_PU)[saturated].any())
 
 
 def _lost_mva(
@@ -119,7 +127,8 @@ def _exhausted_source(
     exhausted = last.regulated & (closing_mvar > 0) & (room_mvar <= _RESOLUTION * closing_mvar)
     if not exhausted.any():
         return None
-    side, bus = divmod(int(np.argmax(closing_mvar * exhausted)), len(last.vm_pu))
+    first = np.argmin(room_mvar[exhausted] / closing_mvar[exhausted])
+    side, bus = np.argwhere(exhausted)[first].tolist()
     weights = np.zeros((1, len(last.vm_pu)), dtype=complex)
     weights[0, bus] = 1j * sides[side, 0]
     partials = injection_partials(given.flow.admittance, last, weights)[0]

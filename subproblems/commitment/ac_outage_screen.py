@@ -14,6 +14,8 @@ _FLOW_DOUBT, _RATING_ALLOWANCE = 0.2, 0.02
 _VOLTAGE_DOUBT, _VOLTAGE_ALLOWANCE_PU = 1.0, 0.005
 # Where sources that saturate pass this much on to one another, a whole area may be short.
 _UNMET_PU = 0.01
+# Angles that spread by more than this leave a linear estimate behind.
+_WIDEST_TURN_DEG = 20.0
 
 
 def near_limits(aftermath: Aftermath, outages: Ints, band_pu: Floats, rating_mva: Floats) -> Bools:
@@ -38,6 +40,7 @@ def near_limits(aftermath: Aftermath, outages: Ints, band_pu: Floats, rating_mva
             (flow_mva <= allowed_mva).all(axis=0)
             & (room_pu >= _VOLTAGE_DOUBT * np.abs(change.vm_pu) + _VOLTAGE_ALLOWANCE_PU).all(axis=0)
             & (change.unmet_mvar <= _UNMET_PU * network.base_mva)
+            & (np.ptp(change.va_deg, axis=0) <= _WIDEST_TURN_DEG)
         )
     return near
 
