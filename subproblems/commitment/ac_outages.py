@@ -64,8 +64,7 @@ class AcOutages:
         )
         self._checked_branches = ~topology.bridges(network) & security.line_outages
         self._checked_branches[list(security.skipped_branches)] = False
-        self._checked_units = np.full(len(case.units), security.unit_outages)
-        self._checked_units[list(security.skipped_units)] = False
+        self._checked_units = case.covered_units()
 
     def name(self, outage: int) -> str:
         if outage < self._branches:
