@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.processes import Options
 
-NAMES = ("pglib_uc", "outages", "ac_rounds", "opf", "growth")
+NAMES = ("pglib_uc", "outages", "ac_rounds", "opf", "growth", "pglib_days")
 
 
 def main() -> None:

@@ -73,6 +73,7 @@ def product(study: str | Path, options: Options, *settings: str) -> Record:
             "status": summary["status"],
             "cost": summary["objective"],
             "bound": summary["lower_bound"],
+            "proven_gap": summary.get("proven_gap"),
             "first_plan_s": trace.elapsed_s[trace.upper_bound.notna()].min(),
             "master_s": summary["seconds"]["master"],
             "ipopt_solves": summary["counts"].get("ipopt_solves", 0),
