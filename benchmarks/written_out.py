@@ -21,8 +21,8 @@ from cases.network import Floats, Ints
 from cases.study_file import open_study
 from engine.interfaces import Layout
 from master.commitment.model import build_model
+from master.compiling import compile_model
 from master.highs import load
-from master.program import compile_model
 from powerflow import topology
 from powerflow.dc import DcModel
 

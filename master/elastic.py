@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from engine.cut import Floats, Ints
+from engine.program import Program
 from engine.stop import Stop
 from master.linear import LinearProgram
 from master.milp import HighsSearch, MilpRequest
-from master.program import Program
 
 _SEARCH_S = 10.0
 

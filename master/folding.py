@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from engine.cut import Floats, Ints
-from master.program import Program
+from engine.program import Program
 
 Hashes = NDArray[np.uint64]
 

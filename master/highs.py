@@ -9,7 +9,7 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from master.program import Program
+from engine.program import Program
 
 _POLL_S = 0.05
 _PATIENCE_S = 1.0

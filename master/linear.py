@@ -10,9 +10,9 @@ import highspy
 import numpy as np
 
 from engine.cut import Cut, Floats, Ints
+from engine.program import Program, cut_rows
 from engine.stop import Stop, Stopped
 from master.highs import SolverError, load, run_watched
-from master.program import Program, cut_rows
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)

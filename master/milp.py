@@ -12,8 +12,8 @@ import numpy as np
 
 from engine.cut import Floats
 from engine.interfaces import Search, Solution
+from engine.program import Program
 from master.highs import SolverError, load, run_watched
-from master.program import Program
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)

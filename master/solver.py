@@ -10,10 +10,11 @@ import numpy as np
 
 from engine.cut import Cut, Floats
 from engine.interfaces import Helpers, Search, Solution
+from engine.program import Program
 from engine.stop import Stop
+from master.compiling import compile_model
 from master.linear import LinearProgram
 from master.milp import HighsSearch, MilpRequest
-from master.program import Program, compile_model
 
 INTEGRALITY_TOLERANCE = 1e-7
 # A relaxation counts as whole only within this. More could hide behind a large coefficient.

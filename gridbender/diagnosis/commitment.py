@@ -15,11 +15,11 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
 from engine.interfaces import Master
+from engine.program import Program
 from engine.stop import Stop, Stopped
 from gridbender.commitment_risk import CommitmentRisk
 from master.commitment.solver import CommitmentMaster
 from master.elastic import least_violations, without_rows
-from master.program import Program
 
 _NEGLIGIBLE = 1e-5
 _MOST_LISTED = 8

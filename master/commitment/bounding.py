@@ -11,11 +11,11 @@ import numpy as np
 
 from engine.cut import Floats
 from engine.interfaces import Helpers, Job, Search, Solution
+from engine.program import Program
+from engine.shrinking import Shrinking
 from engine.stop import Stop, Stopped
 from master.commitment.neighbourhoods import LEAN_SEARCH, Neighbourhood, Neighbourhoods
 from master.milp import HighsSearch, MilpRequest
-from master.program import Program
-from master.shrinking import Shrinking
 
 
 def within_target(

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from engine.cut import Floats, Ints
+from engine.program import Program
+from engine.shrinking import Shrinking
 from engine.stop import Stop
 from master.linear import LinearProgram
-from master.program import Program
-from master.shrinking import Shrinking
 from master.solver import INTEGRALITY_TOLERANCE
 
 # With more fractions or matrix entries than these, the dive starts by rounding many at once.

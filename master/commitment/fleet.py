@@ -9,11 +9,11 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from engine.cut import Floats, Ints
 from engine.interfaces import Layout, Solution
+from engine.program import Program
 from engine.stop import Stop
 from master.commitment.diving import dive
 from master.folding import Folding
 from master.linear import LinearProgram
-from master.program import Program
 
 _IDLE_MW = 1e-6
 _QUICK_H = 3

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from engine.cut import Floats
 from engine.interfaces import Solution
+from engine.program import Program
+from engine.shrinking import Shrinking
 from engine.stop import Stop
 from engine.worker import job_cancelled
 from master.commitment.diving import fractions
 from master.commitment.fleet import Fleet
 from master.milp import HighsSearch, MilpRequest
-from master.program import Program
-from master.shrinking import Shrinking
 
 Mask = NDArray[np.bool_]
 Best = Callable[[], Floats]

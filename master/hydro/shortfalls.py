@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from engine.cut import Cut, Floats
+from engine.program import Program
 from engine.stop import Stop
 from master.linear import LinearProgram
-from master.program import Program
 from master.solver import PyomoMaster
 
 

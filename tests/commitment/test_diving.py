@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from engine.program import Program
 from engine.stop import Stop
 from master.commitment.diving import dive
-from master.program import Program
 
 
 def two_units(load_mw, fixed_cost):

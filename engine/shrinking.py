@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.cut import Floats, Ints
-from master.program import Program
+from engine.program import Program
 
 _MOST_PASSES = 60
 _TIGHT = 1e-9
