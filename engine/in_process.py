@@ -81,7 +81,8 @@ class InProcessExecutor(Runtime):
         for key in keys:
             stop.raise_if_requested()
             started_s = stop.elapsed_s
-            outcome = self._solve(candidate, Task(*key, self._findings.get(key, {})))
+            with cancellable(lambda: stop.requested):
+                outcome = self._solve(candidate, Task(*key, self._findings.get(key, {})))
             seconds = stop.elapsed_s - started_s
             self._pool.publish(outcome.cuts)
             if outcome.findings:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -20,10 +20,17 @@ Findings = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Candidate:
-    """One answer of the master. `integral` is false for a point of the relaxation."""
+    """One answer of the master. `integral` is false for a point of the relaxation.
+
+    Only checks that redispatch get the rest: the master's `cuts`, the `duals` of its own rows,
+    and whether its integers were `held`.
+    """
 
     values: Floats
     integral: bool = True
+    cuts: Sequence[Cut] = ()
+    duals: Floats | None = None
+    held: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,12 +76,16 @@ class Check:
 
     `build` is sent to the workers, so make it a `functools.partial` of a class. A check of a
     later `stage` runs only once the earlier stages have nothing more to add.
+
+    A `limit` check accepts or refuses a point. The other roles need a `RedispatchMaster`: a
+    `bound` check only tightens it, and a `plan` check moves a point to one that it can accept.
     """
 
     name: str
     build: Callable[[], Subproblem]
     tasks: int
     stage: int = 0
+    role: Literal["limit", "bound", "plan"] = "limit"
 
 
 @dataclass(frozen=True)
@@ -148,3 +159,40 @@ class Master(Protocol):
 
         When asked to stop, return what there is.
         """
+
+
+Pass = Sequence[Findings]
+"""What the tasks of a `plan` check found, from one point."""
+
+
+@runtime_checkable
+class RedispatchMaster(Master, Protocol):
+    """A master whose points are only starts, from which the tasks of a `plan` check make plans.
+
+    Local cuts guide its heuristics alone, so each of its bounds is proved.
+    """
+
+    def patience(self, has_plan: bool) -> int:
+        """How many rounds of the search may pass without progress."""
+
+    def brief(self, solution: Solution, held: bool) -> Candidate:
+        """The candidate for tasks that redispatch. Duals are those of the latest linear solve."""
+
+    def assemble(self, start: Solution, found: Pass, stop: Stop) -> Solution | None:
+        """The tasks' points as one plan, if each has one and they fit together."""
+
+    def recentre(
+        self, start: Solution, passes: Sequence[Pass], best_cost: float, stop: Stop
+    ) -> Solution | None:
+        """Another start with the same integers, if one promises a plan below `best_cost`."""
+
+    def recommit(self, start: Solution, found: Pass, stop: Stop) -> Solution | None:
+        """Other integers, which the tasks asked for when they could make no plan from `start`."""
+
+    def rule_out(self, values: Floats) -> Cut:
+        """The local cut which says that these integers have been tried."""
+
+    def is_ruled_out(self, values: Floats) -> bool: ...
+
+    def explore(self, best: Solution | None, gap: float, stop: Stop) -> Solution | None:
+        """The most promising integers that have not been tried, while any could beat `best`."""

@@ -39,6 +39,18 @@ class Program:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def with_columns(self, block: sparse.sparray, cost: Floats | float) -> Program:
+        """New columns, from 0 upward, with these entries in the rows."""
+        count = block.shape[1]
+        return replace(
+            self,
+            cost=np.concatenate([self.cost, np.broadcast_to(cost, count)]),
+            lower=np.concatenate([self.lower, np.zeros(count)]),
+            upper=np.concatenate([self.upper, np.full(count, np.inf)]),
+            integer=np.concatenate([self.integer, np.zeros(count, dtype=bool)]),
+            matrix=sparse.hstack([self.matrix, block], format="csr"),
+        )
+
     def holding(self, columns: Ints, values: Floats) -> Program:
         """The same program with `columns` held at their entries of `values`."""
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -31,15 +31,8 @@ def least_violations(program: Program, rows: Ints, stop: Stop, *, integer: bool)
     picks = sparse.csr_array(
         (np.ones(count), (rows, np.arange(count))), shape=(program.matrix.shape[0], count)
     )
-    elastic = replace(
-        program,
-        cost=np.concatenate([np.zeros(columns), np.ones(2 * count)]),
-        offset=0.0,
-        lower=np.concatenate([program.lower, np.zeros(2 * count)]),
-        upper=np.concatenate([program.upper, np.full(2 * count, np.inf)]),
-        integer=np.concatenate([program.integer, np.zeros(2 * count, dtype=bool)]),
-        matrix=sparse.hstack([program.matrix, -picks, picks], format="csr"),
-    )
+    free = replace(program, cost=np.zeros(columns), offset=0.0)
+    elastic = free.with_columns(sparse.hstack([-picks, picks]), 1.0)
     if integer:
         request = MilpRequest(gap=1e-3, time_limit_s=_SEARCH_S)
         found = HighsSearch(elastic, request).run(lambda: stop.requested)

@@ -104,6 +104,10 @@ class LinearProgram:
     def set_basis(self, basis: Any) -> None:
         self._highs.setBasis(basis)
 
+    def row_duals(self) -> Floats:
+        """Those of the program's own rows, at the last solve."""
+        return np.array(self._highs.getSolution().row_dual[: self._program.matrix.shape[0]])
+
     def reduced_costs(self) -> Floats:
         """The cost of one more unit of each column, held ones included."""
         duals = np.array(self._highs.getSolution().row_dual)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,11 +25,15 @@ _ENDED_EARLY = (
     _Status.kObjectiveTarget,
 )
 _SOLUTIONS_KEPT = 3
+_PROGRESS = 0.9
 
 
 @dataclass(frozen=True)
 class MilpRequest:
-    """Stop at `gap`, relative to the bound, or once the bound reaches `target`."""
+    """Stop at `gap`, relative to the bound, or once the bound reaches `target`.
+
+    A search that has a solution also stops after `wait_s` without progress.
+    """
 
     gap: float
     target: float = math.inf
@@ -36,6 +41,7 @@ class MilpRequest:
     time_limit_s: float = math.inf
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    wait_s: float = math.inf
 
 
 class HighsSearch:
@@ -50,6 +56,8 @@ class HighsSearch:
         self.solutions: list[Solution] = []
         self.lower_bound = known_bound
         self._highs_returned = False
+        # What was left to prove at the last progress, and when that was.
+        self._mark = math.inf, math.inf
 
     @property
     def best(self) -> Solution | None:
@@ -107,7 +115,14 @@ class HighsSearch:
         if not math.isfinite(bound):
             return False
         within_gap = best is not None and best.objective - bound <= self._request.gap * abs(bound)
-        return within_gap or bound >= self._request.target
+        if best is not None and math.isfinite(self._request.wait_s):
+            left = (
+                min(best.objective - self._request.gap * abs(bound), self._request.target) - bound
+            )
+            if left < _PROGRESS * self._mark[0]:
+                self._mark = left, time.monotonic()
+        stalled = time.monotonic() - self._mark[1] > self._request.wait_s
+        return within_gap or bound >= self._request.target or stalled
 
     def _keep(self, values: Any) -> None:
         point = np.array(values)

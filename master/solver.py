@@ -56,7 +56,7 @@ class PyomoMaster:
 
     def fix(self, values: Floats, stop: Stop) -> Solution | None:
         held = self.program.holding(self._integers, np.round(values))
-        return self._solve_linear(self._restriction, held, stop)
+        return self._solve_linear(self.restriction, held, stop)
 
     def repair(self, values: Floats, stop: Stop) -> Solution | None:
         return None
@@ -88,7 +88,7 @@ class PyomoMaster:
         return LinearProgram(self.program, self.seed, shift_factors=resumed)
 
     @cached_property
-    def _restriction(self) -> LinearProgram:
+    def restriction(self) -> LinearProgram:
         return LinearProgram(self.program, self.seed, shift_factors=self.cuts_hold_shift_factors)
 
     def _solve_linear(self, linear: LinearProgram, bounds: Program, stop: Stop) -> Solution | None:

@@ -28,18 +28,20 @@ _LOWEST_VOLTAGE_PU = 0.01
 
 @dataclass(frozen=True)
 class LinearRows:
-    """`lower <= matrix @ controls <= upper`."""
+    """`lower <= matrix @ controls + by_vm @ vm_pu <= upper`."""
 
     matrix: sparse.sparray
     lower: Floats
     upper: Floats
+    by_vm: sparse.sparray | None = None
 
 
 class AcProblem:
     """Buses inject `p_mw + active @ u` and `q_mvar + reactive @ u`, for controls u in MW or MVAr.
 
     Both ends of a branch carry at most its rating plus `overload @ u`. Voltages stay in their band
-    and angle differences within their limits. Each reference bus has the angle zero.
+    and angle differences, less `angle_relief @ u` in degrees, within their limits. Each
+    reference bus has the angle zero.
 
     Few branch limits bind, so Ipopt carries only those that come near. Its iterates and its answer
     are checked against all of them, and it starts again where one was missed.
@@ -52,12 +54,13 @@ class AcProblem:
         reactive: sparse.sparray,
         overload: sparse.sparray | None = None,
         linear_rows: LinearRows | None = None,
+        angle_relief: sparse.sparray | None = None,
     ) -> None:
         self.network = network
         self.admittance = Admittance(network)
         self._equations = AcEquations(self.admittance)
         buses, lines, controls = len(network.buses), len(network.branches), active.shape[1]
-        self._states = 2 * buses
+        self._states, self._incidence = 2 * buses, topology.incidence(network)
         self._ends = slice(2 * buses, 2 * buses + 2 * lines)
         self._angles = slice(self._ends.stop, self._ends.stop + lines)
         if overload is None:
@@ -65,6 +68,8 @@ class AcProblem:
         self._extra = linear_rows or LinearRows(
             sparse.csr_array((0, controls)), np.zeros(0), np.zeros(0)
         )
+        by_vm = None if self._extra.by_vm is None else self._extra.by_vm / network.base_mva
+        relief = None if angle_relief is None else -np.radians(network.base_mva) * angle_relief
         self._linear = sparse.csr_array(
             sparse.bmat(
                 [
@@ -72,8 +77,8 @@ class AcProblem:
                     [None, sparse.csr_array((buses, buses)), -reactive],
                     [None, None, -overload],
                     [None, None, -overload],
-                    [topology.incidence(network), None, None],
-                    [None, None, self._extra.matrix],
+                    [self._incidence, None, relief],
+                    [None, by_vm, self._extra.matrix],
                 ],
                 dtype=float,
             )
@@ -101,10 +106,16 @@ class AcProblem:
         vm_max_pu: Floats | None = None,
         rating_mva: Floats | None = None,
         time_limit_s: float | None = None,
+        persevere: bool = True,
+        usual_price: float | None = None,
+        watched: Bools | None = None,
     ) -> AcSolution:
         """Minimise `linear_cost @ u + quadratic_cost @ u**2`, plus `higher_costs` from u³ upward.
 
-        `start` may come from any problem of the same sizes. The optimum is a local one.
+        `start` may come from any problem of the same sizes. The optimum is a local one. Without
+        `persevere`, the slow starts of last resort are left out. Where some costs are penalties,
+        `usual_price` gives the size of the others, for scaling. `watched` marks the ends and the
+        angles to carry from the start.
         """
         buses, lines = self.network.buses, self.network.branches
         vm_min = np.maximum(buses.vm_min_pu if vm_min_pu is None else vm_min_pu, _LOWEST_VOLTAGE_PU)
@@ -120,6 +131,8 @@ class AcProblem:
         cost = np.array([linear_cost, quadratic_cost, *higher_costs], dtype=float)
         cost *= float(self.network.base_mva) ** np.arange(1, len(cost) + 1)[:, None]
         slopes = polynomial(cost, starts.middle(lower, upper) / self.network.base_mva, 1)
+        if usual_price is not None:
+            slopes = np.array([usual_price * self.network.base_mva])
         cost_unit = np.abs(slopes).max(initial=0) / _LARGEST_SCALED_SLOPE or 1.0
         instance = Instance(
             np.concatenate([-swing, vm_min, lower]) / self._unit,
@@ -131,14 +144,21 @@ class AcProblem:
         )
 
         iterations: list[int] = []
-        refusals = 0
+        refusals, known = 0, self._always.copy()
+        if watched is not None:
+            known[self._states : self._angles.stop] = watched
+            known &= np.isfinite(instance.row_lower) | np.isfinite(instance.row_upper)
         for point, carried, options in self._starts(instance, start, cost_unit):
             if np.any(instance.lower > instance.upper):
                 status = "infeasible"
                 break
+            carried = carried | known
             status, point, carried = self._descend(instance, point, carried, options, iterations)
+            known = known if watched is None else carried
             refusals += status == "infeasible" and options is not starts.HOT
             if status in ("optimal", "time limit") or refusals == 2:
+                break
+            if options is starts.COLD and not persevere:
                 break
 
         values = point.x * self._unit
@@ -238,5 +258,6 @@ class AcProblem:
         low, high = instance.row_lower, instance.row_upper
         excess = np.maximum(low - values, values - high)
         values[self._ends] = loadings
+        values[self._angles] = self._incidence @ x[: self._states // 2]
         near = (values < _WATCH_FROM_LOADING * low) | (values > _WATCH_FROM_LOADING * high)
         return excess, near & ~self._always

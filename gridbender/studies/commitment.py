@@ -75,14 +75,20 @@ class CommitmentStudy(Study):
         ]
 
     def build(self) -> tuple[Master, Sequence[Check]]:
+        from master.commitment.ac_solver import AcCommitmentMaster
         from master.commitment.model import ReserveNeeds
         from master.commitment.solver import CommitmentMaster
-        from subproblems.commitment.checks import commitment_checks
+        from subproblems.commitment.checks import ac_checks, linear_checks
+        from subproblems.commitment.period_rows import MasterRows
 
-        risk = self.risk
+        case, risk = self.case, self.risk
         needs = ReserveNeeds(risk.reserve_up_mw, risk.reserve_down_mw) if risk.uncertain else None
-        master = CommitmentMaster(self.case, needs)
-        return master, commitment_checks(self.case, master.layout, risk.line, risk.line_outage)
+        master = (AcCommitmentMaster if case.security.ac else CommitmentMaster)(case, needs)
+        checks = linear_checks(case, master.layout, risk.line, risk.line_outage)
+        if not case.security.ac:
+            return master, checks
+        rows = MasterRows(master.program, master.layout, master.column_period)
+        return master, [*checks, *ac_checks(case, rows, risk.line, checks)]
 
     def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
         return Tabulated(*tabulate_commitment(self.case, self.risk, plan, layout))

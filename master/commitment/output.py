@@ -25,6 +25,7 @@ def add_production(model: Any, case: CommitmentCase) -> Any:
     model.segment = pyo.VarList(domain=pyo.NonNegativeReals)
     model.segment_full = pyo.VarList(domain=pyo.Binary)
     model.production = pyo.ConstraintList()
+    model.segment_periods = {"segment": [], "segment_full": []}
     cost: list[Term] = []
     outputs = by_item(model.p, case.periods)
     for g, (on, start, stop) in enumerate(states(model, case)):
@@ -51,6 +52,8 @@ def add_production(model: Any, case: CommitmentCase) -> Any:
             parts = [(low_mw, on[t]), *((1, segment) for segment in segments)]
             model.production.add(linear([*parts, (-1, outputs[g][t])]) == 0)
             _order_segments(model, segments, pieces)
+            for name, periods in model.segment_periods.items():
+                periods += [t] * (len(getattr(model, name)) - len(periods))
     return linear(cost)
 
 

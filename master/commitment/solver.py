@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from cases.commitment.case import CommitmentCase
-from engine.cut import Floats
-from engine.interfaces import Helpers, Search, Solution
+from engine.cut import Floats, Ints
+from engine.interfaces import Helpers, Layout, Search, Solution
+from engine.program import Program
 from engine.stop import Stop
 from master.commitment.bounding import BoundingSearch, within_target
 from master.commitment.fleet import Fleet
@@ -35,6 +37,7 @@ class CommitmentMaster(PyomoMaster):
             model = build_model(case, needs)
             super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
         self._case = case
+        self.column_period = _column_periods(model, self.layout, case.periods)
         self.cuts_hold_shift_factors = len(case.network.branches) > 0
         self._expects_cuts = case.security.ac or self.cuts_hold_shift_factors
         self._root: tuple[Solution, Floats] | None = None
@@ -127,6 +130,12 @@ class CommitmentMaster(PyomoMaster):
                 return fleet.unfold(values, stop)
         return None
 
+    def _round_within(self, program: Program, stop: Stop) -> Solution | None:
+        """Dive on the master with other bounds or costs, which may tell like units apart."""
+        fleet = Fleet(program.with_cuts(list(self.cuts.values())), self.layout, self._case)
+        values = fleet.round(fleet.program, stop)
+        return None if values is None else fleet.unfold(values, stop)
+
     def _improve(self, plan: Solution, gap: float, stop: Stop) -> Solution | None:
         """One pass over the likeliest neighbourhoods, which ends at a point within the gap."""
         root = self._relaxed(stop)
@@ -147,3 +156,14 @@ class CommitmentMaster(PyomoMaster):
         if gain <= 0 or gain < min(plan.objective - goal, _WORTH_SETTLING * allowed):
             return None
         return fleet.unfold(points[-1].values, stop.with_grace(_UNFOLDING_S))
+
+
+def _column_periods(model: Any, layout: Layout, periods: int) -> Ints:
+    """The period of each column, or -1 for one that belongs to none or stands for a price."""
+    period = np.full(sum(columns.size for columns in layout.values()), -1)
+    for name, columns in layout.items():
+        if name in model.segment_periods:
+            period[columns] = model.segment_periods[name]
+        elif name not in ("warm_start", "extra_load"):
+            period[columns.T] = np.arange(periods)
+    return period

@@ -118,14 +118,13 @@ def add_storage(model: Any, case: CommitmentCase) -> Any:
 
 
 def add_losses(model: Any, case: CommitmentCase) -> Any:
-    """Each period's loss, which AC cuts hold up, and a penalty that they put on overstating it."""
+    """Each period's loss, which the AC checks settle."""
     network, ac = case.network, case.security.ac
     # Only negative resistances and conductances could make a loss negative.
     passive = (network.branches.resistance_pu >= 0).all() and (network.buses.shunt_mw >= 0).all()
     floor_mw = (-0.1 if ac and not passive else 0.0) * np.abs(case.load_mw).sum(axis=1)
     model.loss = pyo.Var(model.periods, bounds=lambda _, t: (floor_mw[t], None if ac else 0))
-    model.dumping_penalty = pyo.Var(model.periods, bounds=(0, None if ac else 0))
-    return linear((1, penalty) for penalty in model.dumping_penalty.values())
+    return 0
 
 
 def add_emergency_measures(model: Any, case: CommitmentCase) -> Any:

@@ -10,12 +10,14 @@ import numpy as np
 from ambiguity import RiskModel
 from cases.commitment.case import CommitmentCase
 from engine.interfaces import Check, Layout
-from subproblems.commitment.ac import AcFeasibility
+from subproblems.commitment.ac_bound import AcBound
+from subproblems.commitment.ac_dispatch import AcDispatch
 from subproblems.commitment.lines import LineLimits
+from subproblems.commitment.period_rows import MasterRows
 from subproblems.commitment.unit_outages import UnitOutages
 
 
-def commitment_checks(
+def linear_checks(
     case: CommitmentCase,
     layout: Layout,
     line_risk: Sequence[RiskModel],
@@ -27,6 +29,14 @@ def commitment_checks(
         checks.append(Check("lines", lines, periods))
         if case.security.unit_outages:
             checks.append(Check("units", partial(UnitOutages, case, layout, line_risk), periods))
-    if case.security.ac:
-        checks.append(Check("ac", partial(AcFeasibility, case, layout), periods, stage=1))
     return checks
+
+
+def ac_checks(
+    case: CommitmentCase, master: MasterRows, risk: Sequence[RiskModel], linear: Sequence[Check]
+) -> list[Check]:
+    """Their tasks move each period's dispatch, and so repeat the `linear` checks themselves."""
+    return [
+        Check("cone", partial(AcBound, case, master, linear), case.periods, 1, "bound"),
+        Check("ac", partial(AcDispatch, case, master, risk, linear), case.periods, 2, "plan"),
+    ]

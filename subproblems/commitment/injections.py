@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
@@ -62,6 +63,15 @@ class Injections:
             amounts = values[self._layout[source.variable][period]]
             net_mw += self.at_buses(source.bus, source.factor * amounts)
         return net_mw
+
+    def matrix(self, period: int, width: int) -> sparse.csr_array:
+        """Buses × the master's columns: what each injects, with no loss drawn from the loads."""
+        parts = [
+            np.broadcast_arrays(source.factor, source.bus, self._layout[source.variable][period])
+            for source in self._sources
+        ]
+        factors, buses, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return sparse.csr_array((factors, (buses, columns)), (len(self._case.network.buses), width))
 
     def terms(self, weights: Floats, period: int) -> Terms:
         """`weights · (net_mw - fixed_mw)`, in the master's columns."""

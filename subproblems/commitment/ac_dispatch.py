@@ -1,0 +1,132 @@
+"""A plan for each period: its AC optimal power flow, with the commitment held.
+
+Where that has no solution, the task asks for more room from the other periods, and then for other
+units. Its findings are:
+
+- `dispatch` for `dispatch_columns`, with `vm_pu` and `va_deg`: a secure AC state, if there is one;
+- `tangent`, `tangent_columns`, `tangent_upper` and `tangent_per_load`: the local cut there (47);
+- `wanted_on`: how far each unit would run to mend the period, or `hopeless` if no units can;
+- what the next visit starts from.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ambiguity import RiskModel
+from cases.commitment.case import CommitmentCase
+from cases.network import Floats
+from engine.cut import Cut
+from engine.interfaces import Candidate, Check, Findings, Outcome, Task
+from engine.program import Program
+from subproblems.commitment.ac_opf import Optimum
+from subproblems.commitment.ac_remedy import other_units
+from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
+from subproblems.commitment.period_model import PeriodModel, PeriodModels
+from subproblems.commitment.period_rows import MasterRows
+
+_WARM = "warm_"
+# A MW of the other periods' room costs this multiple of the period's highest price.
+_ROOM_PRICE = 3.0
+
+
+class AcDispatch:
+    """Each task is a period."""
+
+    def __init__(
+        self,
+        case: CommitmentCase,
+        master: MasterRows,
+        risk: Sequence[RiskModel],
+        linear: Sequence[Check],
+    ) -> None:
+        self._master, self._models = master, PeriodModels(case, master)
+        self._opf = SecureOpf(case, master.layout, risk, linear)
+        self._latest_start: Findings = {}
+
+    def solve(self, candidate: Candidate, task: Task) -> Outcome:
+        model, values, known = self._models[task.index], candidate.values, task.previous
+        held = model.rows.within_room(values)
+        signature = _signature(held)
+        if np.array_equal(known.get("signature", ()), signature):
+            return Outcome(feasible=bool(known["fits"]), findings=known)
+
+        start = {k.removeprefix(_WARM): v for k, v in known.items() if k.startswith(_WARM)}
+        cuts = model.rows.cuts_among(candidate.cuts)
+        watched = set(known["watched_outages"].tolist()) if "watched_outages" in known else set()
+        visit = Visit(model, values, list(cuts), start or self._latest_start, watched)
+        attempt = self._opf.solve(visit, model.reduced(held))
+        fits = attempt.secure
+        if not fits and (loose := model.rows.loosened(values, _ROOM_PRICE * model.highest_price)):
+            attempt = self._opf.solve(visit, model.reduced(loose))
+        self._latest_start = visit.start
+        findings = {_WARM + name: array for name, array in visit.start.items()}
+        findings |= {"signature": signature, "fits": np.array(fits)}
+        local = self._guides(visit, attempt, findings)
+        if attempt.secure:
+            solution = attempt.optimum.solution
+            findings |= {"vm_pu": solution.vm_pu, "va_deg": solution.va_deg}
+            findings["price"] = -solution.active_price
+            findings["dispatch"] = attempt.optimum.point[model.own]
+            findings["dispatch_columns"] = model.rows.columns
+        else:
+            findings |= other_units(self._opf, visit, attempt.optimum)
+        findings["watched_outages"] = np.array(sorted(visit.watched_outages), dtype=np.int64)
+        new_cuts = [*visit.cuts[len(cuts) :], *local]
+        return Outcome(new_cuts, fits, findings=findings, counts=dict(visit.counts))
+
+    def _guides(self, visit: Visit, attempt: Attempt, findings: Findings) -> list[Cut]:
+        """The tangent, and a copy that binds only while this period has these very units."""
+        model, optimum = visit.model, attempt.optimum
+        on = model.layout["on"][model.period]
+        running = visit.values[on] > 0.5
+        name = f"{model.period} {np.packbits(running).tobytes().hex()}"
+        origin = f"period {model.period + 1}: the AC network, with these units"
+        # Both sum to `running.sum()` less the number of units that differ.
+        same, most = np.where(running, 1.0, -1.0), float(running.sum())
+        tangent = _tangent(model, optimum, findings) if optimum.solution.converged else None
+        if not attempt.secure and (tangent is None or not optimum.shortfalls):
+            return [
+                Cut.from_terms(
+                    [(on, same)], most - 1, "ac-tried", origin, convex=False, slot=f"tried {name}"
+                )
+            ]
+        if tangent is None:
+            return []
+        program = self._master.program
+        ends = tangent.coefficients * np.array([program.lower, program.upper])[:, tangent.columns]
+        reach = np.abs(tangent.coefficients) * np.abs(model.case.load_mw[model.period]).sum()
+        relief = max(
+            0.0, np.where(np.isfinite(ends), ends, reach).max(axis=0).sum() - tangent.upper
+        )
+        terms = [(tangent.columns, tangent.coefficients), (on, relief * same)]
+        upper = tangent.upper + relief * most
+        return [
+            replace(tangent, convex=False, slot=f"tangent {name}"),
+            Cut.from_terms(terms, upper, "ac-tried", origin, convex=False, slot=f"tried {name}"),
+        ]
+
+
+def _tangent(model: PeriodModel, optimum: Optimum, findings: Findings) -> Cut | None:
+    """None where power is free, as the multipliers are then only rounding."""
+    solution = optimum.solution
+    size = max(np.abs(solution.active_price).max(), np.abs(solution.reactive_price).max())
+    if size < 1e-5 * model.usual_price:
+        return None
+    cut = model.cut(optimum.slopes / size, optimum.least / size, "ac-tangent", "the AC network")
+    findings |= {"tangent": cut.coefficients, "tangent_columns": cut.columns}
+    findings |= {
+        "tangent_upper": np.array(cut.upper),
+        "tangent_per_load": -solution.active_price / size,
+    }
+    return cut
+
+
+def _signature(program: Program) -> Floats:
+    """Equal for a period that is asked the same question again."""
+    sides = np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper])
+    return np.frombuffer(hashlib.blake2b((sides.round(7) + 0.0).tobytes()).digest(), np.uint8)

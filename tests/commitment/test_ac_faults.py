@@ -1,0 +1,107 @@
+"""Studies on which cuts that hold only near their own points give a wrong answer or wrong words."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridbender
+from gridbender.cli import run
+
+STUDIES = Path(__file__).parent / "tiny_ac_faults"
+# Twice the gap that the tiny studies ask for, which also covers the rounding of their known costs.
+COST_TOLERANCE = 2e-4
+TWO_SPURS_COST = 2808.88
+
+
+class CutOff(Exception):
+    pass
+
+
+def running(result):
+    return result.units.query("on == 1").name.tolist()
+
+
+@pytest.mark.parametrize("units", ["units.csv", "units_g2_g3.csv"])
+@pytest.mark.parametrize(
+    ("study", "pypower_cost"), [("dear_units_absorb", 4393.8), ("two_units_suffice", 3563.2)]
+)
+def test_spare_units_do_not_hide_the_best_plan(study, pypower_cost, units):
+    result = gridbender.solve(STUDIES / study, overrides={"data.units": units}, workers=0)
+    assert result.solved, result.explanation
+    assert running(result) == ["G2", "G3"]
+    assert result.objective == pytest.approx(pypower_cost, rel=COST_TOLERANCE)
+    assert result.proven_lower_bound <= pypower_cost + 0.1
+
+
+def test_a_run_cut_off_after_any_round_resumes_to_as_good_a_plan(tmp_path):
+    unbroken = gridbender.solve(STUDIES / "two_spurs", workers=0)
+    assert running(unbroken) == ["G0", "G3"]
+    assert unbroken.objective == pytest.approx(TWO_SPURS_COST, rel=COST_TOLERANCE)
+
+    def resumed_after(last_round):
+        def cut_off(finished):
+            if finished.number == last_round:
+                raise CutOff
+
+        out = tmp_path / f"after_{last_round}"
+        with pytest.raises(CutOff):
+            gridbender.solve(STUDIES / "two_spurs", out, workers=0, on_round=cut_off)
+        return gridbender.resume(out, workers=0)
+
+    early = range(1, min(unbroken.iterations, 10) + 1)
+    spread = np.linspace(1, unbroken.iterations, 5).astype(int).tolist()
+    resumed = {number: resumed_after(number) for number in sorted({*early, *spread})}
+    costs = {number: result.objective for number, result in resumed.items()}
+    assert costs == pytest.approx(dict.fromkeys(resumed, unbroken.objective), rel=COST_TOLERANCE)
+    for number, result in resumed.items():
+        assert (running(result), result.status) == (running(unbroken), unbroken.status), number
+        assert result.proven_lower_bound <= TWO_SPURS_COST + 0.01, number
+
+
+def shows_proved_gap(text, gap):
+    """Whether the figure stands near the word that tells it from the other gap."""
+    shown, words = re.escape(f"{gap:.3%}"), " ".join(text.split())
+    return bool(re.search(rf"prove[dn].{{0,30}}{shown}|{shown}.{{0,30}}prove[dn]", words, re.I))
+
+
+@pytest.mark.parametrize(
+    "study", ["two_units_suffice", pytest.param("new_england", marks=pytest.mark.slow)]
+)
+def test_optimal_needs_the_proved_gap_and_the_user_sees_that_gap(study, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert run(["solve", str(STUDIES / study), "--workers=0", "--quiet", "--out", str(out)]) == 0
+    result = gridbender.load_result(out)
+    proven_gap = result.summary["proven_gap"]
+    assert proven_gap == pytest.approx(result.objective / result.proven_lower_bound - 1, abs=1e-9)
+    proved = proven_gap <= result.requested_gap + 1e-6
+    assert result.status == ("optimal" if proved else "feasible")
+
+    assert shows_proved_gap(capsys.readouterr().out, proven_gap)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    report = html.unescape(re.sub(r"<[^>]*>", " ", page))
+    assert shows_proved_gap(report, proven_gap)
+    assert ("within the requested gap" in report) == proved
+
+
+def test_an_ac_overload_is_named_with_advice_that_fits():
+    result = gridbender.solve(STUDIES / "case30", workers=0)
+    assert result.status == "infeasible"
+    *causes, advice = result.explanation
+    overload = re.search(r"line 6-8 is ([\d.]+) MVA over its rating", " ".join(causes))
+    assert overload, causes
+    # With the DC flows held after each outage, PYPOWER needs 0.3 to 0.5 MVA more on this line.
+    assert 0.3 < float(overload[1]) < 0.5
+    assert "rating" in advice
+    assert "security.overload_cost" in advice
+
+
+def test_a_priced_overload_mends_it_as_advised():
+    overrides = {"security.overload_cost": 10_000}
+    result = gridbender.solve(STUDIES / "case30", overrides=overrides, workers=0)
+    assert result.solved, result.explanation
+    worst = result.branches.loc[result.branches.overload_mw.idxmax()]
+    assert (worst.from_bus, worst.to_bus) == (6, 8)
+    assert 0.3 < worst.overload_mw < 0.5
