@@ -91,6 +91,11 @@ class AcCommitmentMaster(CommitmentMaster):
             self._hopeless = True
             return None
         wanted = np.array([p.get("wanted_on", now) for p, now in zip(found, running, strict=True)])
+        if (running - wanted).max() <= _WANTED:
+            with self._guided_by(self._of_family("ac-asked")):
+                asked = self.repair(start.values, stop)
+            if asked is not None and not self.is_ruled_out(asked.values):
+                return asked
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[on] = np.maximum(running, wanted > _WANTED)
         for period in np.flatnonzero((running - wanted).max(axis=1) > _WANTED):
@@ -143,7 +148,7 @@ class AcCommitmentMaster(CommitmentMaster):
         """Tangents bind only at their own commitments here, so none can hide another."""
         if self._hopeless and best is None and self.patience(has_plan=True) < _MOST_PATIENCE:
             return None
-        tried = [cut for cut in self._local.values() if cut.family == "ac-tried"]
+        tried = self._of_family("ac-tried")
         goal = (
             math.inf if best is None else best.objective - _WORTHWHILE * gap * abs(best.objective)
         )
@@ -167,8 +172,11 @@ class AcCommitmentMaster(CommitmentMaster):
 
     def _tangents(self, plan: Solution | None) -> list[Cut]:
         """Those that cut off a plan are plainly wrong there."""
-        tangents = [cut for cut in self._local.values() if cut.family == "ac-tangent"]
+        tangents = self._of_family("ac-tangent", "ac-asked")
         return [cut for cut in tangents if plan is None or cut.violation(plan.values) < 1e-3]
+
+    def _of_family(self, *families: str) -> list[Cut]:
+        return [cut for cut in self._local.values() if cut.family in families]
 
     def _linear_cuts(self) -> list[Cut]:
         return [cut for cut in self.cuts.values() if cut.family != "ac-cone"]

@@ -24,7 +24,7 @@ from engine.cut import Cut
 from engine.interfaces import Candidate, Check, Findings, Outcome, Task
 from engine.program import Program
 from subproblems.commitment.ac_opf import Optimum
-from subproblems.commitment.ac_remedy import other_units
+from subproblems.commitment.ac_remedy import asked_capacity, other_units
 from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel, PeriodModels
 from subproblems.commitment.period_rows import MasterRows
@@ -75,6 +75,8 @@ class AcDispatch:
             findings["dispatch_columns"] = model.rows.columns
         else:
             findings |= other_units(self._opf, visit, attempt.optimum)
+            if "wanted_on" in findings and "hopeless" not in findings:
+                local += asked_capacity(model, values, findings["wanted_on"])
         findings["watched_outages"] = np.array(sorted(visit.watched_outages), dtype=np.int64)
         new_cuts = [*visit.cuts[len(cuts) :], *local]
         return Outcome(new_cuts, fits, findings=findings, counts=dict(visit.counts))

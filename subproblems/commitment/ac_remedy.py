@@ -11,12 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from cases.network import Bools, Floats
+from engine.cut import Cut
 from engine.interfaces import Findings
 from engine.program import Program
 from subproblems.commitment.ac_opf import Optimum
 from subproblems.commitment.ac_secure import SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel
 
+_WANTED = 1e-3
 _SHORTLISTS = (8, 16, 32)
 # The best unit's cost, as a share of what the multipliers say that it is worth, is at most this.
 _BARGAIN = 0.02
@@ -58,6 +60,23 @@ def other_units(opf: SecureOpf, visit: Visit, failed: Optimum) -> Findings:
         return {}
     wanted = {"wanted_on": attempt.optimum.point[model.on]}
     return wanted if attempt.secure else wanted | {"hopeless": np.array(True)}
+
+
+def asked_capacity(model: PeriodModel, values: Floats, wanted_on: Floats) -> list[Cut]:
+    """Local cuts for the running capacity that is wanted at each bus, of whichever of its units."""
+    on, bus = model.layout["on"][model.period], model.case.units.bus
+    size_mva, running = _size_mva(model), values[on] > 0.5
+    cuts = []
+    for place in np.unique(bus[~running & (wanted_on > _WANTED)]):
+        here = bus == place
+        # Any one unit more will do, if it is as large as the fractions that were wanted.
+        least_mva = size_mva[here] @ np.where(running, 1.0, wanted_on)[here]
+        terms = [(on[here], -np.minimum(size_mva[here] / least_mva, 1.0))]
+        number = model.case.network.buses.number[place]
+        origin = f"period {model.period + 1}: the AC network needs units at bus {number}"
+        slot = f"asked {model.period} {place}"
+        cuts.append(Cut.from_terms(list(terms), -1.0, "ac-asked", origin, convex=False, slot=slot))
+    return cuts
 
 
 def _worth(model: PeriodModel, optimum: Optimum) -> Floats:
