@@ -22,12 +22,13 @@ def test_an_ac_cut_starts_the_unit_that_the_dc_plan_left_off(tmp_path):
     ac = gridbender.solve(study, workers=0, overrides={"security.ac": True, "solver.gap": 1e-4})
     assert dc.units.query("name == 'near'").on.tolist() == [0, 0]
     assert ac.status == "optimal"
-    assert ac.cuts["ac-feasibility"] > 0
+    assert ac.cuts["ac-cone"] > 0
     near = ac.units.query("name == 'near'")
     assert near.on.tolist() == [0, 1]
     assert near.p_mw.max() == pytest.approx(0, abs=1e-6)
     assert near.q_mvar.iloc[1] > 100
-    assert any("not a proof" in warning for warning in ac.warnings)
+    assert ac.proven_lower_bound == ac.lower_bound > dc.objective + 800
+    assert not any("not a proof" in warning for warning in ac.warnings)
 
 
 def test_the_ac_cost_equals_the_least_loss_worked_out_by_hand(tmp_path):
@@ -80,9 +81,9 @@ def test_surplus_wind_is_curtailed_and_not_hidden_in_the_loss(tmp_path):
     loads = {1: (0, 0), 2: (1000, 100)}
     study = write_study(tmp_path, loads, [line(1, 2, x=0.01)], units, [1000] * 3, **settings)
     result = gridbender.solve(study, workers=0)
-    assert result.status == "optimal"
-    assert result.cuts["ac-dumping"] > 0
     assert result.renewables.curtailed_mw.tolist() == pytest.approx([585, 385, 0], abs=4)
+    # The cone relaxation does hide some of it there, so it cannot prove this plan.
+    assert (result.status, result.ending) == ("feasible", "stalled")
 
 
 def test_prices_are_the_cost_of_more_load(tmp_path):
@@ -168,13 +169,15 @@ def test_a_loss_cut_from_a_stressed_point_is_taken_back(tmp_path):
     assert costs[0] <= costs[1] * 1.002
 
 
-@pytest.mark.parametrize("gap", [0.01, 0])
-def test_a_small_feeder_needs_no_feasibility_cut(tmp_path, gap):
+@pytest.mark.parametrize(("gap", "status"), [(0.01, "optimal"), (1e-4, "optimal"), (0, "feasible")])
+def test_a_small_feeder_needs_no_spare_unit(tmp_path, gap, status):
+    """The relaxation is exact on a feeder, but its cuts stop at a tolerance: 0 is not proved."""
     units = [unit("grid", 1, 10, 20, no_load_cost=1), unit("spare", 18, 1, 60, no_load_cost=10)]
     settings = {"security": {"ac": True}, "solver": {"gap": gap}}
     study = write_study(tmp_path, {1: (1, 0)}, [], units, [2.0, 0.5], **settings)
     result = gridbender.solve(study, overrides={"data.network": "matpower:case69"})
-    assert result.status == "optimal"
+    assert result.status == status
+    assert result.summary["proven_gap"] <= max(gap, 1e-4)
     assert result.units.query("name == 'spare'").on.tolist() == [0, 0]
 
 

@@ -100,7 +100,7 @@ def test_no_time_for_a_plan_then_resume(study, tmp_path):
 
 
 def test_a_plan_that_fails_verification_is_not_written(study, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("subproblems.commitment.checks.commitment_checks", lambda *_: [])
+    monkeypatch.setattr("subproblems.commitment.checks.linear_checks", lambda *_: [])
     assert run(["solve", study, "--out", str(tmp_path / "out")]) == 1
     assert "line limit" in capsys.readouterr().err
     assert gridbender.load_result(tmp_path / "out").status == "no-solution"
