@@ -15,6 +15,12 @@ def job_cancelled() -> bool:
     return any(probe() for probe in _cancel_probes)
 
 
+def present_job_probe() -> Callable[[], bool]:
+    """`job_cancelled` as it stands now, deaf to later probes. So one of those may ask it."""
+    probes = tuple(_cancel_probes)
+    return lambda: any(probe() for probe in probes)
+
+
 @contextmanager
 def cancellable(probe: Callable[[], bool]) -> Iterator[None]:
     """Within this block, `job_cancelled` asks `probe`."""

@@ -16,7 +16,7 @@ from cases.files import write_atomically
 from engine.checkpoint import Checkpoint
 from engine.state import LoopState
 from engine.stop import Stop
-from engine.worker import job_cancelled
+from engine.worker import job_cancelled, present_job_probe
 from gridbender.evaluation import evaluate
 from gridbender.folder import RunFolder
 from gridbender.progress import Progress
@@ -44,9 +44,14 @@ class Work:
 class _JobStop(Stop):
     """The sweep hears the signals, and passes them on by cancelling its jobs."""
 
+    def __init__(self, time_limit_s: float | None) -> None:
+        super().__init__(time_limit_s)
+        # The point's own tasks ask this stop whether they are cancelled.
+        self._cancelled = present_job_probe()
+
     @property
     def requested(self) -> bool:
-        self.interrupted = self.interrupted or job_cancelled()
+        self.interrupted = self.interrupted or self._cancelled()
         return super().requested
 
     @contextmanager

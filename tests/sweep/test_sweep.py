@@ -11,6 +11,7 @@ import gridbender
 from gridbender import cli
 from gridbender.sweeping import point
 from gridbender.sweeping.grid import points, read_dimensions
+from tests.commitment.test_security import far_load
 from tests.engine.test_cluster import cluster, running_cluster  # noqa: F401
 from tests.evaluation.tiny import tiny_study
 
@@ -170,3 +171,11 @@ def test_results_come_back_from_a_cluster(tmp_path, cluster):  # noqa: F811
     )
     assert swept.table.min_reliability.is_monotonic_increasing
     assert all(gridbender.verify(swept.folder / each).passed for each in swept.table.folder)
+
+
+def test_a_point_whose_tasks_ask_whether_they_are_cancelled(tmp_path):
+    study = far_load(tmp_path / "study", solver={"gap": 0.01})
+    assert command(study, tmp_path / "out", "--vary", "security.ac=false,true") == 0
+    table = pd.read_csv(tmp_path / "out" / "sweep.csv")
+    assert table.status.tolist() == ["optimal", "optimal"]
+    assert table.objective[1] > table.objective[0] + 800
