@@ -28,11 +28,7 @@ def least_violations(program: Program, rows: Ints, stop: Stop, *, integer: bool)
     None where even that leaves no solution, or where none was found in the time allowed.
     """
     count, columns = len(rows), len(program.cost)
-    picks = sparse.csr_array(
-        (np.ones(count), (rows, np.arange(count))), shape=(program.matrix.shape[0], count)
-    )
-    free = replace(program, cost=np.zeros(columns), offset=0.0)
-    elastic = free.with_columns(sparse.hstack([-picks, picks]), 1.0)
+    elastic = _elastic(program, rows, np.zeros(columns))
     if integer:
         request = MilpRequest(gap=1e-3, time_limit_s=_SEARCH_S)
         found = HighsSearch(elastic, request).run(lambda: stop.requested)
@@ -42,3 +38,18 @@ def least_violations(program: Program, rows: Ints, stop: Stop, *, integer: bool)
     else:
         values = LinearProgram(elastic).solve(stop)
     return None if values is None else values[columns : columns + count] - values[columns + count :]
+
+
+def nearest_point(program: Program, rows: Ints, cost: Floats, stop: Stop) -> Floats | None:
+    """An integer point with the least total of `cost` and violations, of those found in time."""
+    request = MilpRequest(gap=1e-3, time_limit_s=_SEARCH_S)
+    found = HighsSearch(_elastic(program, rows, cost), request).run(lambda: stop.requested)
+    return found.solutions[0].values[: len(cost)] if found.solutions else None
+
+
+def _elastic(program: Program, rows: Ints, cost: Floats) -> Program:
+    count = len(rows)
+    picks = sparse.csr_array(
+        (np.ones(count), (rows, np.arange(count))), shape=(program.matrix.shape[0], count)
+    )
+    return replace(program, cost=cost, offset=0.0).with_columns(sparse.hstack([-picks, picks]), 1.0)

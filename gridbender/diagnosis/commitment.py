@@ -1,48 +1,44 @@
 """Why a commitment is infeasible.
 
 The limits are put back one family at a time, simplest first. The first family that cannot be met
-is the cause, and the least that it must give is the shortfall.
+is the cause, and the least that it must give is the shortfall. The AC network comes last.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
 from engine.interfaces import Master
+from engine.loop import LoopResult
 from engine.program import Program
 from engine.stop import Stop, Stopped
 from gridbender.commitment_risk import CommitmentRisk
+from gridbender.diagnosis.commitment_ac import AcDiagnosis, cone_rows
+from gridbender.diagnosis.commitment_words import MOST_LISTED, OVERLOAD, SHED, amount
 from master.commitment.solver import CommitmentMaster
 from master.elastic import least_violations, without_rows
+from master.linear import LinearProgram
 
 _NEGLIGIBLE = 1e-5
-_MOST_LISTED = 8
-_SHED = "set security.load_shedding_cost to allow priced load shedding"
-_OVERLOAD = "set security.overload_cost to allow priced overloads"
-_AC_OFF = "set security.ac = false"
 _CUT_FAMILIES = {
-    "line": ("is {} MW over its rating", f"raise that rating, {_OVERLOAD}, or {_SHED}"),
+    "line": ("is {} MW over its rating", f"raise that rating, {OVERLOAD}, or {SHED}"),
     "line-outage": (
         "is {} MW over its rating",
-        f"raise its emergency rating, {_OVERLOAD}, or set security.line_outages = false",
+        f"raise its emergency rating, {OVERLOAD}, name that outage in security.skip_outages, or "
+        "set security.line_outages = false",
     ),
     "unit-outage": (
         "is {} MW over its rating",
-        f"add reserve on the far side of that line, {_OVERLOAD}, or set "
+        f"add reserve on the far side of that line, {OVERLOAD}, or set "
         "security.unit_outages = false",
     ),
-    "ac-loss": ("cannot be supplied, by {} MW", f"add capacity, {_SHED}, or {_AC_OFF}"),
-    "ac-feasibility": (
-        "remains, by {} MVA",
-        f"widen the reactive ranges or the voltage band, add a shunt, {_SHED}, or {_AC_OFF}",
-    ),
-    "ac-dumping": ("remains, by {} MW", "lower the units' minimum outputs, or add storage"),
 }
 
 
@@ -56,20 +52,35 @@ class _Family:
 
 
 def explain_commitment(
-    case: CommitmentCase, risk: CommitmentRisk, master: Master, stop: Stop
+    case: CommitmentCase, risk: CommitmentRisk, outcome: LoopResult, master: Master, stop: Stop
 ) -> list[str]:
     assert isinstance(master, CommitmentMaster)
     if reasons := _contradictions(case, master) or _capacity(case, master):
         return reasons
-    program, families = master.current_program(), list(_families(case, risk, master, stop))
+    families = list(_families(case, risk, master, stop))
+    program = without_rows(master.current_program(), cone_rows(master))
+    linear = partial(_first_unmet, program, families, stop)
     with suppress(Stopped):
-        for integer in (False, True):
-            for position, family in enumerate(families):
-                later = [np.zeros(0, dtype=int), *(each.rows for each in families[position + 1 :])]
-                simpler = without_rows(program, np.concatenate(later))
-                excess = _shortfall(simpler, family.rows, stop, integer)
-                if excess is not None:
-                    return _sentences(excess, family.describe, family.remedy)
+        if not case.security.ac:
+            return linear(integer=False) or linear(integer=True)
+        ac = AcDiagnosis(case, risk, master, outcome.state.memory.get("ac", {}), stop)
+        if outcome.ending != "infeasible":
+            return ac.of_any_units() or ac.of_the_schedule()
+        if LinearProgram(program).solve(stop) is None and (reasons := linear(integer=False)):
+            return reasons
+        return ac.of_any_units() or linear(integer=True) or ac.of_the_schedule()
+    return []
+
+
+def _first_unmet(
+    program: Program, families: Sequence[_Family], stop: Stop, *, integer: bool
+) -> list[str]:
+    for position, family in enumerate(families):
+        later = [np.zeros(0, dtype=int), *(each.rows for each in families[position + 1 :])]
+        simpler = without_rows(program, np.concatenate(later))
+        excess = _shortfall(simpler, family.rows, stop, integer)
+        if excess is not None:
+            return _sentences(excess, family.describe, family.remedy)
     return []
 
 
@@ -84,7 +95,7 @@ def _shortfall(program: Program, rows: Ints, stop: Stop, integer: bool) -> Float
 
 def _sentences(excess: Floats, describe: Callable[[int, float], str], remedy: str) -> list[str]:
     broken = np.flatnonzero(np.abs(excess) > _NEGLIGIBLE)
-    worst = np.sort(broken[np.argsort(-np.abs(excess[broken]), kind="stable")[:_MOST_LISTED]])
+    worst = np.sort(broken[np.argsort(-np.abs(excess[broken]), kind="stable")[:MOST_LISTED]])
     sentences = [describe(int(row), float(excess[row])) + "." for row in worst]
     if len(broken) > len(worst):
         sentences.append(f"There are {len(broken) - len(worst):,} smaller shortfalls of this kind.")
@@ -115,14 +126,14 @@ def _capacity(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
     least_mw -= (stores.power_mw / stores.efficiency).sum()
     short = _sentences(
         np.maximum(load_mw - most_mw, 0.0) * (case.security.load_shedding_cost is None),
-        lambda period, mw: f"period {period + 1}: load exceeds capacity by {_amount(mw)} MW",
-        f"add capacity, check that the load is in MW, or {_SHED}",
+        lambda period, mw: f"period {period + 1}: load exceeds capacity by {amount(mw)} MW",
+        f"add capacity, check that the load is in MW, or {SHED}",
     )
     return short or _sentences(
         np.maximum(least_mw - load_mw, 0.0) * (not case.security.ac and not case.dc_lines),
         lambda period, mw: (
             f"period {period + 1}: the least output of the units that must run exceeds load by "
-            f"{_amount(mw)} MW"
+            f"{amount(mw)} MW"
         ),
         "lower p_min_mw, or relax must_run, min_up_h or initial_h",
     )
@@ -138,17 +149,17 @@ def _families(
         periods = np.flatnonzero(case.system_reserve_mw > 0) + 1
         yield _Family(
             rows["system_need"],
-            lambda k, mw: f"period {periods[k]}: the system reserve is {_amount(mw)} MW short",
+            lambda k, mw: f"period {periods[k]}: the system reserve is {amount(mw)} MW short",
             "add capacity, or lower the reserve",
         )
     if names:
         yield _Family(
             rows["cover"],
             lambda k, mw: (
-                f"period {k // len(names) + 1}: the other units are {_amount(mw)} MW short of "
+                f"period {k // len(names) + 1}: the other units are {amount(mw)} MW short of "
                 f"replacing unit {names[k % len(names)]} when it is out"
             ),
-            f"add capacity, {_SHED}, or set security.unit_outages = false",
+            f"add capacity, {SHED}, or set security.unit_outages = false",
         )
     epsilon = "raise uncertainty.epsilon"
     if "share_total" in rows:
@@ -157,15 +168,15 @@ def _families(
             rows["share_total"],
             lambda t, share: (
                 f"period {t + 1}: an epsilon of {case.uncertainty.epsilon('reserve'):g} calls for "
-                f"{_amount(up_mw[t])} MW of reserve up and {_amount(down_mw[t])} MW down, and the "
-                f"units are {_amount(share * max(up_mw[t], down_mw[t]))} MW short"
+                f"{amount(up_mw[t])} MW of reserve up and {amount(down_mw[t])} MW down, and the "
+                f"units are {amount(share * max(up_mw[t], down_mw[t]))} MW short"
             ),
             f"{epsilon}, choose a less cautious uncertainty.model, or add flexible capacity",
         )
     cuts, first = list(master.cuts.values()), master.program.matrix.shape[0]
     for name, (verdict, remedy) in _CUT_FAMILIES.items():
         members = [row for row, cut in enumerate(cuts) if cut.family == name]
-        if risk.uncertain and not name.startswith("ac"):
+        if risk.uncertain:
             remedy = f"{epsilon} (the flow includes its margin for forecast errors), {remedy}"
         if members:
             origins = [cuts[row].origin for row in members]
@@ -175,7 +186,7 @@ def _families(
 def _cut_describer(origins: list[str], verdict: str) -> Callable[[int, float], str]:
     def describe(position: int, excess: float) -> str:
         subject, when, outage = origins[position].partition(" when ")
-        return f"{subject} {verdict.format('at least ' + _amount(excess))}{when}{outage}"
+        return f"{subject} {verdict.format('at least ' + amount(excess))}{when}{outage}"
 
     return describe
 
@@ -203,14 +214,9 @@ def _balance(case: CommitmentCase, master: CommitmentMaster, stop: Stop) -> _Fam
             cause.append("ramp limits" if ramps_are_the_cause() else "ranges and minimum times")
         side = "above" if excess_mw > 0 else "short of"
         return (
-            f"period {period + 1}: the units' {cause[0]} leave supply {_amount(excess_mw)} MW "
+            f"period {period + 1}: the units' {cause[0]} leave supply {amount(excess_mw)} MW "
             f"{side} load"
         )
 
     remedy = "relax the units' ramp_up_mw, ramp_down_mw, min_up_h, min_down_h, p_min_mw or initial "
-    return _Family(master.rows["balance"], describe, f"{remedy}states, add storage, or {_SHED}")
-
-
-def _amount(value: float) -> str:
-    size = abs(value)
-    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+    return _Family(master.rows["balance"], describe, f"{remedy}states, add storage, or {SHED}")

@@ -14,6 +14,7 @@ from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.commitment_risk import CommitmentRisk
+from gridbender.diagnosis.commitment_gap import why_ac_gap_is_open
 from gridbender.replay.base import Replay, ReplayRequest
 from gridbender.risk import describe_risk, risk_warnings
 from gridbender.studies.base import Study, Tables, Tabulated
@@ -104,7 +105,12 @@ class CommitmentStudy(Study):
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         from gridbender.diagnosis.commitment import explain_commitment
 
-        return explain_commitment(self.case, self.risk, master, stop)
+        return explain_commitment(self.case, self.risk, outcome, master, stop)
+
+    def why_gap_is_open(self, outcome: LoopResult, master: Master) -> str:
+        if not self.case.security.ac:
+            return super().why_gap_is_open(outcome, master)
+        return why_ac_gap_is_open(outcome.state, master, self.solver.gap)
 
     def format_1_model(self, layout: Layout) -> SavedModel:
         """Its local cuts are those of another AC check, which could cut off the best plan."""

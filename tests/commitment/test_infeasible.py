@@ -69,11 +69,13 @@ def test_a_unit_outage_that_cannot_be_covered(tmp_path):
     assert "period 1: the other units are 300 MW short of replacing unit big" in text
 
 
-def test_too_little_reactive_power_is_not_called_a_proof(tmp_path):
+def test_too_little_reactive_power_is_proved_by_the_cone_relaxation(tmp_path):
     study = far_load(tmp_path, local_mvar=0, security={"ac": True}, solver={"gap": 0.01})
     text = explanation(study)
     assert "period 2: too little reactive power at bus 2" in text
-    assert "not a proof" in text
+    assert "This is proved" in text
+    assert "period 1" not in text
+    assert "add a shunt" in text
     assert gridbender.solve(study, overrides={"security.load_shedding_cost": 900}).solved
 
 
