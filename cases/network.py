@@ -14,7 +14,10 @@ Bools = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Buses:
-    """`kind` is MATPOWER's bus type. Shunts draw `shunt_mw` and give `shunt_mvar` at 1 p.u."""
+    """`kind` is MATPOWER's bus type. Shunts draw `shunt_mw` and give `shunt_mvar` at 1 p.u.
+
+    `name` is empty where the file numbers its buses.
+    """
 
     number: Ints
     kind: Ints
@@ -28,14 +31,23 @@ class Buses:
     base_kv: Floats
     vm_max_pu: Floats
     vm_min_pu: Floats
+    name: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.number)
 
+    @property
+    def label(self) -> np.ndarray:
+        """What results call each bus."""
+        return np.array(self.name, dtype=object) if self.name else self.number
+
 
 @dataclass(frozen=True)
 class Branches:
-    """`row` counts from 1 in the file. A missing limit is infinite, and a line's `tap` is 1."""
+    """`row` counts from 1 in the file. A missing limit is infinite, and a line's `tap` is 1.
+
+    `name` is empty where the file gives its branches none.
+    """
 
     row: Ints
     from_bus: Ints
@@ -49,9 +61,15 @@ class Branches:
     shift_deg: Floats
     angle_min_deg: Floats
     angle_max_deg: Floats
+    name: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.row)
+
+    @property
+    def label(self) -> np.ndarray:
+        """What results call each branch."""
+        return np.array(self.name, dtype=object) if self.name else self.row
 
 
 @dataclass(frozen=True)
@@ -114,8 +132,10 @@ class Network:
     warnings: tuple[str, ...] = ()
 
     def branch_name(self, branch: int) -> str:
-        """Such as `14-16`, with the file's row added where parallel branches share the name."""
+        """Its own, or such as `14-16`, with the row added where parallel branches share that."""
         lines = self.branches
+        if lines.name:
+            return lines.name[branch]
         start, end = lines.from_bus[branch], lines.to_bus[branch]
         name = f"{self.buses.number[start]}-{self.buses.number[end]}"
         parallel = np.count_nonzero((lines.from_bus == start) & (lines.to_bus == end)) > 1

@@ -22,6 +22,7 @@ from cases.files import (
     read_bytes,
     require_file,
 )
+from cases.json_file import read_text
 from cases.study_copy import Input, save_study
 
 if TYPE_CHECKING:
@@ -32,7 +33,9 @@ FORMAT = 1
 KINDS = ("unit-commitment", "pv-siting", "reactive-dispatch", "hydro-dispatch", "voltage-control")
 MOST_MB = 5
 _HEADING_KEYS = ("format", "kind", "name")
-_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".m", ".mat", ".json", ".epw")
+_INSTANCE_SUFFIXES = (".json", ".gz")
+_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".m", ".mat", ".epw", *_INSTANCE_SUFFIXES)
+_UC_JL_SECTION = re.compile(r'(?i)"\s*(?:Parameters|Generators|Buses)\s*"\s*:\s*\{')
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -47,16 +50,14 @@ def open_study(
     overrides: Mapping[str, Any] | Sequence[str] = (),
     tables: Mapping[str, Any] | None = None,
 ) -> StudyFile:
-    """Open a bundled name, a folder, a `.toml` file or a PGLib-UC `.json` file.
+    """Open a bundled name, a folder, a `.toml` file, or an instance in `.json` or `.json.gz`.
 
     `overrides` set `table.key=value`. `tables` stand in for files: DataFrames, or for a network a
     pandapower net. A bare key there means one under `[data]`.
     """
     path = _locate(study)
-    if path.suffix.lower() == ".json":
-        text = None
-        document = {"format": FORMAT, "kind": KINDS[0], "name": path.stem}
-        document["data"] = {"pglib_uc": path.name}
+    if path.suffix.lower() in _INSTANCE_SUFFIXES:
+        text, document = None, _instance_study(path)
     else:
         text, _ = decode(read_bytes(path, path.name, MOST_MB), path.name)
         # Text pasted from a web page brings spaces that TOML does not take for spaces.
@@ -73,10 +74,17 @@ def open_study(
     return StudyFile(path, document, text, overridden, stand_ins)
 
 
+def _instance_study(path: Path) -> dict[str, Any]:
+    """The study that an instance of UnitCommitment.jl or PGLib-UC makes by itself."""
+    key = "uc_jl" if _UC_JL_SECTION.search(read_text(path)[0]) else "pglib_uc"
+    name = re.sub(r"(?i)\.json$", "", path.stem)
+    return {"format": FORMAT, "kind": KINDS[0], "name": name, "data": {key: path.name}}
+
+
 def _locate(study: str | Path) -> Path:
     path, bundled = Path(os.path.expanduser(study)), bundled_studies()  # noqa: PTH111
     if is_file(path):
-        if path.suffix.lower() in _FILE_SUFFIXES and path.suffix.lower() != ".json":
+        if path.suffix.lower() in set(_FILE_SUFFIXES) - set(_INSTANCE_SUFFIXES):
             raise InputError(
                 f"{study}: this is a data file. A study is a study.toml that names such files: "
                 "start one with `gridbender init rts24 DIR`."

@@ -47,7 +47,7 @@ def solve(
     progress: bool = False,
     on_round: Callable[[Round], None] | None = None,
 ) -> Result:
-    """Solve a bundled study, a folder, a `study.toml` or a PGLib-UC `.json` file.
+    """Solve a bundled study, a folder, a `study.toml`, or a PGLib-UC or UnitCommitment.jl file.
 
     `out` is the result folder; without one, nothing is written. `overrides` set keys, such as
     `{"solver.gap": 0.005}`, and `tables` puts DataFrames in place of files, such as

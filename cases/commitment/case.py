@@ -23,6 +23,8 @@ class Units:
     `startup_cost[unit, k]` applies from `startup_after_h[unit, k]` hours off; the first category
     covers all shorter stops too. Segments run from 0 MW to each `segment_end_mw[unit, k]`. Units
     with fewer categories or segments than others repeat their last.
+
+    `holds_system_reserve` says who may, and broadcasts to periods × units.
     """
 
     name: tuple[str, ...]
@@ -50,6 +52,7 @@ class Units:
     contingency_reserve_cost: Floats
     segment_end_mw: Floats
     segment_cost: Floats
+    holds_system_reserve: Bools | bool = True
 
     def __len__(self) -> int:
         return len(self.name)
@@ -57,7 +60,10 @@ class Units:
 
 @dataclass(frozen=True)
 class Renewables:
-    """Output lies between `minimum_mw` and `forecast_mw`, both periods × sites."""
+    """Output lies between `minimum_mw` and `forecast_mw`, both periods × sites.
+
+    `output_cost` is per MWh produced, and periods × sites too. Without one, output is free.
+    """
 
     name: tuple[str, ...]
     technology: tuple[str, ...]
@@ -68,6 +74,7 @@ class Renewables:
     curtailment_cost: Floats
     forecast_mw: Floats
     minimum_mw: Floats
+    output_cost: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.name)
@@ -94,26 +101,30 @@ class Storage:
 class Security:
     """Which checks run. A price per MWh allows load shedding or overloads; None forbids them.
 
+    The prices broadcast to periods × buses and periods × branches. An infinite one forbids too.
     `skipped_branches` and `skipped_units` are the positions of those whose loss is not checked.
+    Where there is a contingency list, only the loss of its `listed_branches` is.
     """
 
     line_outages: bool = True
     unit_outages: bool = True
     ac: bool = True
-    load_shedding_cost: float | None = None
-    overload_cost: float | None = None
+    load_shedding_cost: Floats | float | None = None
+    overload_cost: Floats | float | None = None
     ac_errors: bool = False
     ac_outages: bool = False
     outage_voltage_margin_pu: float = 0.05
     skipped_branches: tuple[int, ...] = ()
     skipped_units: tuple[int, ...] = ()
+    listed_branches: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
 class CommitmentCase:
     """The network is one island. Loads are periods × buses.
 
-    `system_reserve_mw` is an upward reserve that must also fit within the units' ramps.
+    `system_reserve_mw` is an upward reserve that must also fit within the units' ramps. It may
+    fall short where `reserve_shortfall_cost`, per MW in each period, is given and finite.
     `dc_lines` holds only the lines that the study asked to model. Without
     `needs_participation`, every unit may be off at once.
     """
@@ -132,6 +143,7 @@ class CommitmentCase:
     solver: SolverSettings
     warnings: tuple[str, ...] = ()
     needs_participation: bool = True
+    reserve_shortfall_cost: Floats | None = None
 
     @property
     def periods(self) -> int:
@@ -142,6 +154,33 @@ class CommitmentCase:
         covered = np.full(len(self.units), self.security.unit_outages)
         covered[list(self.security.skipped_units)] = False
         return covered
+
+    def system_reserve_holders(self) -> Bools:
+        """Periods × units: who may hold system reserve, in the periods that need some."""
+        needed = np.broadcast_to(self.system_reserve_mw[:, None] > 0, self.units.p_max_mw.shape)
+        return needed & self.units.holds_system_reserve
+
+    def shedding_prices(self) -> Floats:
+        """Periods × buses, and infinite where no load may be shed."""
+        return _prices(self.security.load_shedding_cost, self.load_mw.shape)
+
+    def overload_prices(self) -> Floats:
+        """Periods × branches, and infinite where no overload is allowed."""
+        return _prices(self.security.overload_cost, (self.periods, len(self.network.branches)))
+
+    def reserve_shortfall_prices(self) -> Floats:
+        """For each period, and infinite where the system reserve must be met."""
+        return _prices(self.reserve_shortfall_cost, (self.periods,))
+
+    def listed_branches(self) -> Bools:
+        """The branches on the contingency list, which by default has them all."""
+        every, listed = np.arange(len(self.network.branches)), self.security.listed_branches
+        return np.isin(every, every if listed is None else listed)
+
+    def unchecked_branches(self) -> list[int]:
+        """Those whose loss is skipped, or is not on the contingency list."""
+        unlisted = np.flatnonzero(~self.listed_branches()).tolist()
+        return sorted({*unlisted, *self.security.skipped_branches})
 
     def skipped_outages(self) -> list[str]:
         """The names of the branches, and then of the units, whose loss is not checked."""
@@ -155,3 +194,7 @@ class CommitmentCase:
         load_mw = self.load_mw[period]
         total_mw = load_mw.sum()
         return load_mw / total_mw if total_mw > 0 else np.full(len(load_mw), 1 / len(load_mw))
+
+
+def _prices(cost: Floats | float | None, shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(np.inf if cost is None else cost, shape)

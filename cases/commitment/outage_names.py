@@ -30,6 +30,8 @@ def find_outages(
     names: Sequence[str], network: Network, unit_names: Sequence[str], label: str
 ) -> NamedOutages:
     """`label` names the file and the key, for errors."""
+    if not names:
+        return NamedOutages((), (), ())
     equipment = _Equipment(network, unit_names)
     branches: set[int] = set()
     units: set[int] = set()
@@ -63,6 +65,7 @@ class _Equipment:
     def __init__(self, network: Network, unit_names: Sequence[str]) -> None:
         self._network, self._unit_names = network, unit_names
         self._folded_units = [_folded(name) for name in unit_names]
+        self._folded_branches = [_folded(name) for name in network.branches.name]
         self._starts = network.buses.number[network.branches.from_bus]
         self._ends = network.buses.number[network.branches.to_bus]
 
@@ -80,11 +83,14 @@ class _Equipment:
         """The branches and the units that the name could mean."""
         text = _folded(name)
         branches, units = self._branches(text), self._units(name)
+        if name.strip() in (own := self._network.branches.name):
+            branches = [own.index(name.strip())]
         if not (branches or units) and (kind := _KIND.fullmatch(text)):
             rest = kind["name"]
             if kind["branch"]:
                 # The tables of results number branches by their row.
-                return self._branches(f"row {rest}" if rest.isdecimal() else rest), []
+                by_row = rest.isdecimal() and not self._network.branches.name
+                return self._branches(f"row {rest}" if by_row else rest), []
             return [], self._units(name.split(maxsplit=1)[-1])
         return branches, units
 
@@ -109,6 +115,8 @@ class _Equipment:
         return [unit for unit, each in enumerate(self._folded_units) if each == text]
 
     def _branches(self, text: str) -> list[int]:
+        if self._network.branches.name:
+            return [branch for branch, each in enumerate(self._folded_branches) if each == text]
         parts = _BRANCH.fullmatch(text)
         if not text or parts is None:
             return []

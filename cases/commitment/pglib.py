@@ -7,7 +7,7 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase, Renewables, Units
 from cases.commitment.pglib_schema import Instance, Thermal, read_instance
-from cases.commitment.security import read_security
+from cases.commitment.security import instance_problems, read_security
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import no_storage
 from cases.commitment.unit_costs import padded, segments_through
@@ -20,16 +20,17 @@ from cases.uncertainty import read_uncertainty
 
 def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase:
     problems = Problems()
-    for key in sorted(settings.data.model_fields_set - {"pglib_uc", "dc_lines"}):
-        problems.add(f"{study.label}: remove data.{key}, as data.pglib_uc holds all the data.")
     # The checks are off unless the study asks for them, and only one has meaning on one bus.
     asked = settings.security.model_dump(exclude_unset=True)
-    for key in ("line_outages", "ac", "ac_errors", "ac_outages"):
-        if asked.get(key):
-            problems.add(f"{study.label}: remove security.{key}, as PGLib-UC has no network.")
-    instance = problems.attempt(read_instance, study.path("data.pglib_uc"))
+    impossible, reason = (
+        ("line_outages", "ac", "ac_errors", "ac_outages"),
+        "PGLib-UC has no network",
+    )
+    problems.add(*instance_problems(settings, study.label, "pglib_uc", impossible, reason))
+    read = problems.attempt(read_instance, study.path("data.pglib_uc"))
     problems.finish()
-    assert instance is not None
+    assert read is not None
+    instance, of_text = read
     renewables = _renewables(instance)
     uncertainty = read_uncertainty(
         study, settings.uncertainty, renewables.name, renewables.forecast_mw, renewables.capacity_mw
@@ -55,7 +56,7 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
         security=security,
         solver=settings.solver,
         needs_participation=False,
-        warnings=(*_warnings(instance), *study.warnings, *notes, *uncertainty.warnings),
+        warnings=(*of_text, *_warnings(instance), *study.warnings, *notes, *uncertainty.warnings),
     )
 
 

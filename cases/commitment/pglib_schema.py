@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import json
-from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from cases.document import validate
-from cases.errors import InputError, excerpt
-from cases.files import decode, read_bytes
+from cases.errors import InputError
+from cases.json_file import read_json
 from cases.tables.periods import MOST_PERIODS
 
-MOST_MB = 200
 _ROUNDING_MW = 1e-6
 
 Power = Annotated[float, Field(ge=0, le=1e15)]
@@ -126,26 +123,13 @@ class Instance(_Record):
         return self
 
 
-def read_instance(path: Path) -> Instance:
-    label = path.name
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        record = dict(pairs)
-        if len(record) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{label}: the key {excerpt(key)} appears twice. Keep one.")
-        return record
-
-    text, _ = decode(read_bytes(path, label, MOST_MB), label)
-    try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{label}: this is not valid JSON: {error}.") from None
+def read_instance(path: Path) -> tuple[Instance, list[str]]:
+    """The instance, and warnings of how its text was read."""
+    document, warnings = read_json(path)
     if not isinstance(document, dict) or not document.keys() & Instance.model_fields:
         raise InputError(
-            f"{label}: this is not a PGLib-UC file, which has time_periods, demand and "
-            "thermal_generators. For any other study, write a study.toml."
+            f"{path.name}: this is not a PGLib-UC file, which has time_periods, demand and "
+            "thermal_generators, nor a UnitCommitment.jl one, which has Parameters, Buses and "
+            "Generators. For any other study, write a study.toml."
         )
-    return validate(Instance, document, label)
+    return validate(Instance, document, path.name), warnings

@@ -10,6 +10,7 @@ from cases.commitment.pglib import read_pglib
 from cases.commitment.security import certainty_notes, read_security, security_problems
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import read_storage
+from cases.commitment.uc_jl import read_uc_jl
 from cases.commitment.units import over_periods, read_unit_limits, read_units
 from cases.errors import Problems, listing
 from cases.load import constant_load, read_load
@@ -23,6 +24,8 @@ _ONE_PERIOD = Periods("a study with no load table", 1, np.zeros(1, dtype=np.int6
 
 
 def read_commitment(study: StudyFile) -> CommitmentCase:
+    if study.has("data.uc_jl"):
+        return read_uc_jl(study, study.parse(CommitmentSettings))
     if study.has("data.pglib_uc"):
         return read_pglib(study, study.parse(CommitmentSettings))
     problems, notes = Problems(), []

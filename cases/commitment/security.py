@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cases.commitment.case import Security
 from cases.commitment.outage_names import NamedOutages, find_outages
-from cases.commitment.settings import SecuritySettings
+from cases.commitment.settings import CommitmentSettings, SecuritySettings
 from cases.network import Network
 from cases.uncertainty import Uncertainty
 
@@ -25,6 +25,21 @@ def security_problems(settings: SecuritySettings, label: str) -> list[str]:
             "security.unit_outages to true, or remove security.ac_outages."
         )
     return problems
+
+
+def instance_problems(
+    settings: CommitmentSettings, label: str, source: str, impossible: Sequence[str], reason: str
+) -> list[str]:
+    """Keys that cannot stand beside the instance that `data.<source>` names."""
+    other_data = sorted(settings.data.model_fields_set - {source, "dc_lines"})
+    asked = settings.security.model_dump(exclude_unset=True)
+    return [
+        *(
+            f"{label}: remove data.{key}, as data.{source} holds all the data."
+            for key in other_data
+        ),
+        *(f"{label}: remove security.{key}, as {reason}." for key in impossible if asked.get(key)),
+    ]
 
 
 def read_security(

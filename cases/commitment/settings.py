@@ -20,6 +20,7 @@ class DataSettings(Settings):
     renewable_minimum: str | None = None
     storage: str | None = None
     pglib_uc: str | None = None
+    uc_jl: str | None = None
     dc_lines: bool = False
 
 

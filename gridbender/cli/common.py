@@ -26,7 +26,9 @@ def add_command(commands: Commands, name: str, run: Any) -> argparse.ArgumentPar
 
 def add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", metavar="STUDY", help="a bundled name, a folder, a study.toml or a PGLib-UC .json"
+        "study",
+        metavar="STUDY",
+        help="a bundled name, a folder, a study.toml, or a PGLib-UC or UnitCommitment.jl file",
     )
     parser.add_argument(
         "--set",

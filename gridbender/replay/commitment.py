@@ -165,7 +165,7 @@ class CommitmentReplay:
     ) -> Iterator[_Kept]:
         """Pairs of a line and an outage that no sample can overload share one row."""
         any_outage = False
-        for lost, factors in outage_blocks(self._dc, self._case.security.skipped_branches):
+        for lost, factors in outage_blocks(self._dc, self._case.unchecked_branches()):
             any_outage = True
             after_mw = planned_mw + factors * planned_mw[lost, 0]
             room_mw = (limit_mw - reach_mw)[:, None] - np.abs(factors) * reach_mw[lost]

@@ -42,7 +42,7 @@ def sections(study: CommitmentStudy, result: Result) -> list[Section]:
     buses = case.network.buses
     if case.security.ac:
         network.append(voltage_range(plan.vm_pu, buses.vm_min_pu, buses.vm_max_pu))
-    price = LongTable(result.tables, "buses", "bus", buses.number, case.periods)["price"]
+    price = LongTable(result.tables, "buses", "bus", buses.label, case.periods)["price"]
     return [Section("Schedule", schedule), Section("Network", [*network, _prices(case, price)])]
 
 

@@ -21,16 +21,16 @@ _CANDIDATES = 2 * MOST_ROWS
 
 def line_figures(plan: Schedule, risk: CommitmentRisk, tables: Tables) -> Iterator[Figure]:
     case, lines = plan.case, plan.case.network.branches
-    listed = LongTable(tables, "branches", "branch", lines.row, case.periods)
+    listed = LongTable(tables, "branches", "branch", lines.label, case.periods)
     loadings = _Loadings(plan)
     hint = "Each line is shown in its worst period, on the DC flows. One at 100% binds the plan."
     if np.isfinite(lines.rating_mva).any():
         intact = np.full((case.periods, len(lines)), -1)
         found = loadings.worst(listed["flow_mw"], intact, lines.rating_mva, risk.line)
         yield loading_figure("Most loaded lines", *found, hint)
-    row = listed["worst_outage"]
-    if case.security.line_outages and row.any() and np.isfinite(lines.emergency_rating_mva).any():
-        lost = np.where(row > 0, np.searchsorted(lines.row, row), -1)
+    lost = listed.positions("worst_outage")
+    rated = np.isfinite(lines.emergency_rating_mva).any()
+    if case.security.line_outages and rated and (lost >= 0).any():
         flow_mw, rating_mw = listed["outage_flow_mw"], lines.emergency_rating_mva
         found = loadings.worst(flow_mw, lost, rating_mw, risk.line_outage)
         hint = "Against emergency ratings, after the outage that gives each line its largest flow."

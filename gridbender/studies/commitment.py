@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+import numpy as np
+
+from cases.commitment.case import CommitmentCase
 from cases.commitment.reader import read_commitment
 from cases.errors import listing
 from cases.study_file import StudyFile
@@ -51,8 +54,10 @@ class CommitmentStudy(Study):
     def describe(self) -> list[str]:
         case, security = self.case, self.case.security
         load_mw = case.load_mw.sum(axis=1)
+        listed = security.listed_branches
+        outages = "line outages" if listed is None else f"line outages ({len(listed):,} listed)"
         switches = {
-            "line outages": security.line_outages,
+            outages: security.line_outages,
             "unit outages": security.unit_outages,
             "AC feasibility": security.ac,
             "AC chance limits": security.ac_errors,
@@ -69,6 +74,7 @@ class CommitmentStudy(Study):
             f"Units: {len(case.units):,}, with {case.units.p_max_mw.max(axis=0).sum():,.1f} MW.",
             f"Renewables: {len(case.renewables):,}, with {case.renewables.capacity_mw.sum():,.1f} "
             f"MW. Stores: {len(case.storage):,}, with {case.storage.energy_mwh.sum():,.1f} MWh.",
+            *_describe_reserve_and_prices(case),
             *describe_risk(case.uncertainty),
             f"Checks: {', '.join(name for name, on in switches.items() if on) or 'none'}.",
             *([f"Outages skipped: {listing(skipped, 20)}."] if skipped else []),
@@ -123,3 +129,20 @@ class CommitmentStudy(Study):
         if not (case.security.ac or case.security.line_outages or case.security.unit_outages):
             return 0
         return min(case.periods, len(case.network.buses) * case.periods // _WORK_PER_WORKER)
+
+
+def _describe_reserve_and_prices(case: CommitmentCase) -> Iterator[str]:
+    if case.system_reserve_mw.any():
+        most_mw, holders = case.system_reserve_mw.max(), case.system_reserve_holders().any(axis=0)
+        yield f"System reserve: up to {most_mw:,.1f} MW, from {holders.sum():,} units."
+    allowed = []
+    for name, prices in (
+        ("load shedding", case.shedding_prices()),
+        ("overloads", case.overload_prices()),
+        ("reserve shortfall", case.reserve_shortfall_prices()),
+    ):
+        if len(finite := prices[np.isfinite(prices)]):
+            ends = dict.fromkeys(f"{price:,g}" for price in (finite.min(), finite.max()))
+            allowed.append(f"{name} at {' to '.join(ends)}")
+    if allowed:
+        yield f"Allowed, per MWh: {', '.join(allowed)}."

@@ -39,7 +39,7 @@ def tabulate_commitment(
         "buses": long_table(
             case.periods,
             "bus",
-            case.network.buses.number,
+            case.network.buses.label,
             vm_pu=schedule.vm_pu,
             va_deg=schedule.va_deg,
             price=price,
@@ -48,7 +48,9 @@ def tabulate_commitment(
         ),
         "branches": _branch_table(case, schedule, dc),
     }
-    left_out = np.flatnonzero(dc.bridges & case.security.line_outages).tolist()
+    left_out = np.flatnonzero(
+        dc.bridges & case.listed_branches() & case.security.line_outages
+    ).tolist()
     details = {
         "outages_left_out": [case.network.branch_name(branch) for branch in left_out],
         "outages_skipped": case.skipped_outages(),
@@ -56,6 +58,8 @@ def tabulate_commitment(
         "shed_mwh": float(schedule.shed_mw.sum()),
         "overload_mwh": float(schedule.overload_mw.sum()),
     }
+    if case.reserve_shortfall_cost is not None:
+        details["reserve_shortfall_mwh"] = float(schedule.reserve_shortfall_mw().sum())
     return tables, schedule.costs(), details, _warnings(case, schedule, details)
 
 
@@ -169,20 +173,20 @@ def _branch_table(case: CommitmentCase, schedule: Schedule, dc: DcModel) -> pd.D
     if case.security.ac:
         flows = Admittance(network).flows_mva(schedule.vm_pu.T, schedule.va_deg.T)
         at_from, at_to = flows[0].T, flows[1].T
-    outage, outage_flow_mw = worst_outages(dc, flow_mw, case.security.skipped_branches)
+    outage, outage_flow_mw = worst_outages(dc, flow_mw, case.unchecked_branches())
     return long_table(
         case.periods,
         "branch",
-        lines.row,
-        from_bus=network.buses.number[lines.from_bus],
-        to_bus=network.buses.number[lines.to_bus],
+        lines.label,
+        from_bus=network.buses.label[lines.from_bus],
+        to_bus=network.buses.label[lines.to_bus],
         flow_mw=flow_mw,
         p_from_mw=at_from.real,
         q_from_mvar=at_from.imag,
         p_to_mw=at_to.real,
         q_to_mvar=at_to.imag,
         loading=np.maximum(np.abs(at_from), np.abs(at_to)) / lines.rating_mva,
-        worst_outage=np.where(outage >= 0, lines.row[outage], 0),
+        worst_outage=np.where(outage >= 0, lines.label[outage], "" if lines.name else 0),
         outage_flow_mw=outage_flow_mw,
         outage_loading=np.abs(outage_flow_mw) / lines.emergency_rating_mva,
         overload_mw=schedule.overload_mw,
@@ -195,7 +199,7 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
         period, bus = np.unravel_index(schedule.shed_mw.argmax(), schedule.shed_mw.shape)
         warnings.append(
             f"LOAD IS SHED: {details['shed_mwh']:,.1f} MWh in all, and at most "
-            f"{schedule.shed_mw.max():,.1f} MW, at bus {case.network.buses.number[bus]} in period "
+            f"{schedule.shed_mw.max():,.1f} MW, at bus {case.network.buses.label[bus]} in period "
             f"{period + 1}. See shed_mw in buses.csv."
         )
     if details["overload_mwh"] > 1e-4:
@@ -204,6 +208,12 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
             f"LINES ARE OVERLOADED: by at most {schedule.overload_mw.max():,.1f} MW, on "
             f"{case.network.branch_name(int(line))} in period {period + 1}. See overload_mw in "
             "branches.csv."
+        )
+    if details.get("reserve_shortfall_mwh", 0.0) > 1e-4:
+        short_mw = schedule.reserve_shortfall_mw()
+        warnings.append(
+            f"THE RESERVE IS SHORT: by at most {short_mw.max():,.1f} MW, in period "
+            f"{short_mw.argmax() + 1}. See system_reserve_mw in units.csv."
         )
     for key, opening in (
         ("outages_skipped", "The plan is not checked against the outages in security.skip_outages"),

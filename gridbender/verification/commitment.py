@@ -85,7 +85,10 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
     ):
         ledger.limit(name, need_mw - held_mw, tolerance_mw, "MW", unit)
     missing_mw = case.system_reserve_mw - plan.system_reserve_mw.sum(axis=1)
+    missing_mw[np.isfinite(case.reserve_shortfall_prices())] = -np.inf
     ledger.limit("system reserve", missing_mw, tolerance_mw[:, 0], "MW", period_name)
+    barred_mw = np.where(case.units.holds_system_reserve, -np.inf, plan.system_reserve_mw)
+    ledger.limit("reserve eligibility", barred_mw, tolerance_mw / 100, "MW", unit)
     if case.security.unit_outages:
         held_mw = plan.contingency_reserve_mw
         others_mw = held_mw.sum(axis=1, keepdims=True) - held_mw
@@ -130,6 +133,6 @@ def _other_injections(
         listed_mw = LongTable(tables, "dc_lines", "line", rows, case.periods)["p_to_mw"]
         ledger.within("DC line", plan.link_mw, low_mw, high_mw, tolerance_mw, "MW", line)
         ledger.equal("DC line", listed_mw, plan.delivered_mw(), tolerance_mw, "MW", line)
-    allowed_mw = 0.0 if case.security.load_shedding_cost is None else np.maximum(case.load_mw, 0)
-    bus = in_period("bus", case.network.buses.number)
+    allowed_mw = np.maximum(case.load_mw, 0) * np.isfinite(case.shedding_prices())
+    bus = in_period("bus", case.network.buses.label)
     ledger.within("load shedding", plan.shed_mw, 0.0, allowed_mw, tolerance_mw / 100, "MW", bus)

@@ -37,8 +37,8 @@ def verify_network(
 ) -> None:
     case, lines = plan.case, plan.case.network.branches
     flows = _Flows(plan, ledger, tolerance_mw)
-    listed = LongTable(tables, "branches", "branch", lines.row, case.periods)
-    allowed_mw = 0.0 if case.security.overload_cost is None else np.inf
+    listed = LongTable(tables, "branches", "branch", lines.label, case.periods)
+    allowed_mw = np.where(np.isfinite(case.overload_prices()), np.inf, 0.0)
     ledger.within(
         "overloads", plan.overload_mw, 0, allowed_mw, tolerance_mw / 100, "MW", flows.line
     )
@@ -134,7 +134,7 @@ class _Flows:
     def verify_line_outages(self, risks: list[RiskModel]) -> None:
         """(30), (31). A pair's exact margin is worked out wherever a bound on it does not do."""
         bounds_mw = [risk.margin_bound(self._exposure(t)) for t, risk in enumerate(risks)]
-        skipped = self._plan.case.security.skipped_branches
+        skipped = self._plan.case.unchecked_branches()
         for lost, factors in outage_blocks(self._dc, skipped):
             sizes = np.abs(factors)
             for period, (risk, bound_mw) in enumerate(zip(risks, bounds_mw, strict=True)):

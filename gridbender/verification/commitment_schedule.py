@@ -44,8 +44,8 @@ class Schedule:
         units = LongTable(tables, "units", "name", case.units.name, periods)
         sites = LongTable(tables, "renewables", "name", case.renewables.name, periods)
         stores = LongTable(tables, "storage", "name", case.storage.name, periods)
-        buses = LongTable(tables, "buses", "bus", network.buses.number, periods)
-        branches = LongTable(tables, "branches", "branch", network.branches.row, periods)
+        buses = LongTable(tables, "buses", "bus", network.buses.label, periods)
+        branches = LongTable(tables, "branches", "branch", network.branches.label, periods)
         link_mw = link_mvar = np.zeros((periods, 0))
         if case.dc_lines:
             links = LongTable(tables, "dc_lines", "line", [k.row for k in case.dc_lines], periods)
@@ -132,9 +132,13 @@ class Schedule:
             so_far = np.where(on, np.maximum(so_far, 0) + 1, np.minimum(so_far, 0) - 1)
         return hours
 
+    def reserve_shortfall_mw(self) -> Floats:
+        return np.maximum(self.case.system_reserve_mw - self.system_reserve_mw.sum(axis=1), 0.0)
+
     def costs(self) -> dict[str, float]:
         """The parts of Sha's objective (5)."""
-        units, sites, security = self.case.units, self.case.renewables, self.case.security
+        case = self.case
+        units, sites, security = case.units, case.renewables, case.security
         hours, on = self.hours_in_state(), self.on > 0.5
         begins_mw = np.hstack([np.zeros((len(units), 1)), units.segment_end_mw[:, :-1]])
         used_mw = np.clip(self.p_mw[:, :, None], begins_mw, units.segment_end_mw) - begins_mw
@@ -149,11 +153,21 @@ class Schedule:
             "curtailment": (sites.forecast_mw - self.renewable_mw) * sites.curtailment_cost,
         }
         if security.load_shedding_cost is not None:
-            costs["load_shedding"] = self.shed_mw * security.load_shedding_cost
+            costs["load_shedding"] = _priced(self.shed_mw, case.shedding_prices())
         if security.overload_cost is not None:
-            costs["overload"] = self.overload_mw * security.overload_cost
+            costs["overload"] = _priced(self.overload_mw, case.overload_prices())
+        if case.reserve_shortfall_cost is not None:
+            short_mw = self.reserve_shortfall_mw()
+            costs["reserve_shortfall"] = _priced(short_mw, case.reserve_shortfall_cost)
+        if sites.output_cost is not None:
+            costs["renewable_output"] = self.renewable_mw * sites.output_cost
         return {name: float(parts.sum()) for name, parts in costs.items()}
 
     def _link_buses(self) -> Ints:
         links = self.case.dc_lines
         return np.array([k.from_bus for k in links] + [k.to_bus for k in links], dtype=np.int64)
+
+
+def _priced(amount_mw: Floats, price: Floats) -> Floats:
+    """An infinite price is a limit, which the ledger holds the plan to."""
+    return amount_mw * np.where(np.isfinite(price), price, 0.0)

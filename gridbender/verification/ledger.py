@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cases.network import Floats
+from cases.network import Floats, Ints
 
 Where = Callable[..., str]
 """Takes an index for each axis of an array of excesses, and names that place."""
@@ -127,7 +127,7 @@ class LongTable:
         if name not in tables:
             raise MalformedResult(f"{self._file} is missing.")
         self._frame = tables[name]
-        labels = [str(item) for item in items]
+        labels = self._labels = [str(item) for item in items]
         listed = pd.MultiIndex.from_arrays(
             [pd.to_numeric(self._raw("period"), errors="coerce"), self._raw(key).astype(str)]
         )
@@ -149,6 +149,11 @@ class LongTable:
             row = int(np.isfinite(numbers).argmin()) + 2
             raise MalformedResult(f"{self._file}, row {row}: {column} is not a number.")
         return numbers[self._rows].reshape(self._shape)
+
+    def positions(self, column: str) -> Ints:
+        """A column that names items, as their positions. -1 stands for anything else."""
+        named = pd.Index(self._labels).get_indexer(pd.Index(self._raw(column).astype(str)))
+        return named[self._rows].reshape(self._shape)
 
     def _raw(self, column: str) -> pd.Series:
         if column not in self._frame:

@@ -128,7 +128,8 @@ def add_ramps(model: Any, case: CommitmentCase) -> Any:
 
 
 def _system_reserve(model: Any, case: CommitmentCase, t: int, g: int) -> list[Term]:
-    return [(1, model.system_reserve[t, g])] if case.system_reserve_mw[t] > 0 else []
+    held = model.system_reserve[t, g] if case.system_reserve_mw[t] > 0 else None
+    return [] if held is None or held.ub == 0 else [(1, held)]
 
 
 def _curve(

@@ -61,18 +61,26 @@ def add_contingency_reserve(model: Any, case: CommitmentCase) -> Any:
 
 
 def add_system_reserve(model: Any, case: CommitmentCase) -> Any:
-    """A fixed upward reserve, as PGLib-UC has."""
+    """A fixed upward reserve, as PGLib-UC and UnitCommitment.jl have."""
     if not case.system_reserve_mw.any():
         return 0
-    need_mw = case.system_reserve_mw
+    need_mw, holders = case.system_reserve_mw, case.system_reserve_holders()
     model.system_reserve = pyo.Var(
-        model.periods, model.units, bounds=lambda _, t, g: (0, None if need_mw[t] > 0 else 0)
+        model.periods, model.units, bounds=lambda _, t, g: (0, None if holders[t, g] else 0)
     )
     model.system_need = pyo.ConstraintList()
+    prices, cost = case.reserve_shortfall_prices(), []
+    if np.isfinite(prices).any():
+        model.reserve_shortfall = pyo.Var(
+            model.periods, bounds=lambda _, t: (0, need_mw[t] * np.isfinite(prices[t]))
+        )
     for t in np.flatnonzero(need_mw > 0).tolist():
-        held = linear((1, model.system_reserve[t, g]) for g in model.units)
-        model.system_need.add(held >= need_mw[t])
-    return 0
+        held = [(1, model.system_reserve[t, g]) for g in model.units]
+        if np.isfinite(prices[t]):
+            held.append((1, model.reserve_shortfall[t]))
+            cost.append((prices[t], model.reserve_shortfall[t]))
+        model.system_need.add(linear(held) >= need_mw[t])
+    return linear(cost)
 
 
 def add_renewables(model: Any, case: CommitmentCase) -> Any:
@@ -84,8 +92,11 @@ def add_renewables(model: Any, case: CommitmentCase) -> Any:
         model.sites,
         bounds=lambda _, t, r: (sites.minimum_mw[t, r], sites.forecast_mw[t, r]),
     )
-    saved = linear((-sites.curtailment_cost[r], v) for (_, r), v in model.renewable.items())
-    return saved + float((sites.forecast_mw @ sites.curtailment_cost).sum())
+    price = np.zeros(sites.forecast_mw.shape) if sites.output_cost is None else sites.output_cost
+    cost = linear(
+        (price[t, r] - sites.curtailment_cost[r], v) for (t, r), v in model.renewable.items()
+    )
+    return cost + float((sites.forecast_mw @ sites.curtailment_cost).sum())
 
 
 def add_storage(model: Any, case: CommitmentCase) -> Any:
@@ -129,17 +140,22 @@ def add_losses(model: Any, case: CommitmentCase) -> Any:
 
 def add_emergency_measures(model: Any, case: CommitmentCase) -> Any:
     """Priced load shedding and overloads, where the study allows them."""
-    security, cost = case.security, []
+    security = case.security
+    cost: list[Term] = []
     model.buses = pyo.RangeSet(0, len(case.network.buses) - 1)
     if security.load_shedding_cost is not None:
-        model.shed = pyo.Var(
-            model.periods, model.buses, bounds=lambda _, t, b: (0, max(0.0, case.load_mw[t, b]))
-        )
-        cost += [(security.load_shedding_cost, shed) for shed in model.shed.values()]
+        prices = case.shedding_prices()
+        most_mw = np.maximum(case.load_mw, 0.0) * np.isfinite(prices)
+        model.shed = pyo.Var(model.periods, model.buses, bounds=lambda _, t, b: (0, most_mw[t, b]))
+        cost += zip(np.nan_to_num(prices, posinf=0).flat, model.shed.values(), strict=True)
     if security.overload_cost is not None:
         model.branches = pyo.RangeSet(0, len(case.network.branches) - 1)
-        model.overload = pyo.Var(model.periods, model.branches, domain=pyo.NonNegativeReals)
-        cost += [(security.overload_cost, overload) for overload in model.overload.values()]
+        prices = case.overload_prices()
+        allowed = np.isfinite(prices)
+        model.overload = pyo.Var(
+            model.periods, model.branches, bounds=lambda _, t, k: (0, None if allowed[t, k] else 0)
+        )
+        cost += zip(np.nan_to_num(prices, posinf=0).flat, model.overload.values(), strict=True)
     return linear(cost)
 
 

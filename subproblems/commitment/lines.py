@@ -44,7 +44,7 @@ class LineLimits:
         self._network = case.network
         self._flows = ChanceFlows(case, layout, risk)
         self._outage_risk = outage_risk
-        skipped = case.security.skipped_branches
+        skipped = case.unchecked_branches()
         self._screen = OutageScreen(self._flows.dc, skipped) if case.security.line_outages else None
         self._most_cuts = max(6, len(case.network.branches) // 100)
 
