@@ -31,6 +31,8 @@ _MAX_REPAIRS = 12
 _MAX_RESTARTS = 2
 # Progress below this share of the requested gap is not worth another round.
 _WORTHWHILE = 0.05
+# A round of convex subproblems must gain this many times as much.
+_DEAR_ROUND = 2.5
 _SETTLED = 0.4
 _SMALLEST_GAP = 1e-7
 _SALVAGE_S = 3.0
@@ -130,7 +132,8 @@ class Loop:
             only_bound = not solution.integral or self._guided is not None
             # Once the cheap cuts barely move the bound, the later stages need not wait for them.
             settled = solution.objective - previous <= _SETTLED * self.gap * abs(solution.objective)
-            flat = self._negligible(abs(solution.objective - last_complete), solution)
+            gain = abs(solution.objective - last_complete)
+            flat = self._negligible(gain if self._guided is None else gain / _DEAR_ROUND, solution)
             if settled and flat and self._guided is not None:
                 break
             verdict = self._rounds.check(solution, every_stage=settled and only_bound, held=False)

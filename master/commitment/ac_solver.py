@@ -14,7 +14,7 @@ from cases.commitment.case import CommitmentCase
 from engine.cut import Cut, Floats, Ints
 from engine.interfaces import Candidate, Helpers, Pass, Search, Solution
 from engine.program import Program
-from engine.stop import Stop
+from engine.stop import Stop, Stopped
 from master.commitment.model import ReserveNeeds
 from master.commitment.redispatch import Redispatch
 from master.commitment.solver import CommitmentMaster
@@ -29,6 +29,18 @@ _WORTHWHILE = 0.25
 _WANTED = 1e-3
 _SHORTEST_WAIT_S = 5.0
 _WAIT_SHARE = 0.2
+
+
+class _Sooner(Stop):
+    """Due after `seconds`, or with the run's own stop."""
+
+    def __init__(self, run: Stop, seconds: float) -> None:
+        super().__init__(seconds)
+        self._run = run
+
+    @property
+    def requested(self) -> bool:
+        return super().requested or self._run.requested
 
 
 class AcCommitmentMaster(CommitmentMaster):
@@ -168,7 +180,12 @@ class AcCommitmentMaster(CommitmentMaster):
             closing = (proved.objective + gap * abs(proved.objective) - guide.objective) / scale
             if closing <= 0 and plan.objective - guide.objective < 2 * _WORTHWHILE * gap * scale:
                 return None
-            return self._improve(plan, closing if closing > 0 else _WORTHWHILE * gap, stop)
+            aim = closing if closing > 0 else _WORTHWHILE * gap
+            try:
+                return self._improve(plan, aim, _Sooner(stop, self._wait_s()))
+            except Stopped:
+                stop.raise_if_requested()
+                return None
 
     def _tangents(self, plan: Solution | None) -> list[Cut]:
         """Those that cut off a plan are plainly wrong there."""

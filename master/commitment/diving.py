@@ -16,6 +16,8 @@ _MANY_FRACTIONS = 200
 _MANY_ENTRIES = 150_000
 # Simplex can stall for many seconds on an infeasible rounding, but soon passes this rise in cost.
 _STEEP_RISE = 0.1
+# A spell that costs less than this share of the haste is not tried the other way.
+_SLIGHT_SHARE = 0.1
 
 
 def dive(
@@ -60,6 +62,41 @@ def dive(
     return None
 
 
+def dive_by_spells(
+    program: Program, on: Ints, size_mw: Floats, haste: float, stop: Stop, start: Floats
+) -> Floats | None:
+    """A dive for a relaxation, `start`, in which units run at fractions for most of the day.
+
+    The network's need for reactive power does that. Rounding one hour would only move the fraction
+    to the next, so a unit's spell is rounded as one. Units that are whole all day are held.
+    """
+    whole = ~fractions(start[on]).any(axis=0)
+    small = Shrinking(program.holding(on[:, whole].ravel(), np.round(start)))
+    if not small.feasible:
+        return None
+    position = small.position(on)
+    linear = LinearProgram(small.program, shift_factors=True)
+    values = linear.solve_from(start[small.kept], stop)
+    slight = _SLIGHT_SHARE * haste * abs(linear.objective)
+    while values is not None:
+        fraction = np.where(position >= 0, fractions(np.append(values, 0.0)[position]), 0.0)
+        if not fraction.any():
+            return small.expand(values)
+        period, unit = np.unravel_index(((size_mw + 1e-3) * fraction).argmax(), on.shape)
+        alike = fraction[:, unit] > fraction[period, unit] / 2
+        spell = np.cumsum(~alike)
+        columns = position[alike & (spell == spell[period]), unit]
+        ceiling = linear.objective + _STEEP_RISE * abs(linear.objective)
+        values = _branch(linear, columns, values, ceiling, stop, linear.objective + slight)
+    return None
+
+
+def has_long_spells(running: Floats) -> bool:
+    """Whether `running`, periods × units, calls for `dive_by_spells`."""
+    hours = np.count_nonzero(fractions(running), axis=0)
+    return hours.sum() > max(_MANY_FRACTIONS / 2, np.count_nonzero(hours) * len(running) / 2)
+
+
 def fractions(values: Floats) -> Floats:
     """The part above a whole number, and 0 for a value that is whole to within tolerance."""
     part = values - np.floor(values + INTEGRALITY_TOLERANCE)
@@ -90,23 +127,35 @@ def _round_in_bulk(
 
 
 def _branch(
-    linear: LinearProgram, column: Ints, values: Floats, cutoff: float, stop: Stop
+    linear: LinearProgram,
+    column: Ints,
+    values: Floats,
+    cutoff: float,
+    stop: Stop,
+    enough: float | None = None,
 ) -> Floats | None:
-    """Try both roundings of one column, and keep the cheaper if it is below `cutoff`."""
+    """Round columns both ways, and keep the cheaper if it is below `cutoff`.
+
+    The nearer way is kept at once if it costs no more than `enough`.
+    """
     value = values[column]
     nearer, further = (
         (np.ceil(value), linear.upper[column]),
         (linear.lower[column], np.floor(value)),
     )
-    if fractions(value)[0] < 0.5:
+    if fractions(value).mean() < 0.5:
         nearer, further = further, nearer
     linear.change_bounds(column, *nearer)
     first = linear.solve(stop, cutoff)
     cost, basis = cutoff if first is None else linear.objective, linear.basis()
+    if enough is not None and first is not None and cost <= enough:
+        return first
     linear.change_bounds(column, *further)
     second = linear.solve(stop, cutoff=cost)
     if second is not None or first is None:
         return second
     linear.change_bounds(column, *nearer)
-    linear.set_basis(basis)
+    if enough is None:
+        # Under dense cuts, weighing a basis afresh takes longer than pivoting back.
+        linear.set_basis(basis)
     return linear.solve(stop)

@@ -11,7 +11,7 @@ from engine.cut import Floats, Ints
 from engine.interfaces import Layout, Solution
 from engine.program import Program
 from engine.stop import Stop
-from master.commitment.diving import dive
+from master.commitment.diving import dive, dive_by_spells, has_long_spells
 from master.folding import Folding
 from master.linear import LinearProgram
 
@@ -49,6 +49,12 @@ class Fleet:
 
     def round(self, program: Program, stop: Stop, start: Floats | None = None) -> Floats | None:
         """Dive on `program`, which is `self.program` with tighter bounds."""
+        if start is not None and has_long_spells(start[self.on]):
+            found = dive_by_spells(program, self.on, self.size_mw, self._haste, stop, start)
+            if found is not None and not len(self.layout["segment_full"]):
+                return found
+            if found is not None:
+                program, start = program.holding(self.on.ravel(), np.round(found)), found
         columns = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
         weight = np.concatenate([self.size_mw.ravel(), np.zeros(len(columns) - self.on.size)])
         return dive(program, columns, weight + 1e-3, self._haste, stop, start, self._has_lines)

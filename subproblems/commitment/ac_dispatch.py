@@ -24,7 +24,7 @@ from engine.cut import Cut
 from engine.interfaces import Candidate, Check, Findings, Outcome, Task
 from engine.program import Program
 from subproblems.commitment.ac_opf import Optimum
-from subproblems.commitment.ac_remedy import asked_capacity, other_units
+from subproblems.commitment.ac_remedy import asked_capacity, newly_wanted, other_units
 from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel, PeriodModels
 from subproblems.commitment.period_rows import MasterRows
@@ -47,6 +47,7 @@ class AcDispatch:
         self._master, self._models = master, PeriodModels(case, master)
         self._opf = SecureOpf(case, master.layout, risk, linear)
         self._latest_start: Findings = {}
+        self._helpful_units = np.zeros(len(case.units.bus), dtype=bool)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
         model, values, known = self._models[task.index], candidate.values, task.previous
@@ -59,13 +60,17 @@ class AcDispatch:
         cuts = model.rows.cuts_among(candidate.cuts)
         watched = set(known["watched_outages"].tolist()) if "watched_outages" in known else set()
         visit = Visit(model, values, list(cuts), start or self._latest_start, watched)
-        attempt = self._opf.solve(visit, model.reduced(held))
+        # The remedy proved its units at the higher penalty, and they may do only at that.
+        insist = "wanted_on" in known or "insisted" in known
+        attempt = self._opf.solve(visit, model.reduced(held), insist)
         fits = attempt.secure
         if not fits and (loose := model.rows.loosened(values, _ROOM_PRICE * model.highest_price)):
-            attempt = self._opf.solve(visit, model.reduced(loose))
+            attempt = self._opf.solve(visit, model.reduced(loose), insist)
         self._latest_start = visit.start
         findings = {_WARM + name: array for name, array in visit.start.items()}
         findings |= {"signature": signature, "fits": np.array(fits)}
+        if insist:
+            findings["insisted"] = np.array(True)
         local = self._guides(visit, attempt, findings)
         if attempt.secure:
             solution = attempt.optimum.solution
@@ -74,9 +79,10 @@ class AcDispatch:
             findings["dispatch"] = attempt.optimum.point[model.own]
             findings["dispatch_columns"] = model.rows.columns
         else:
-            findings |= other_units(self._opf, visit, attempt.optimum)
+            findings |= other_units(self._opf, visit, attempt.optimum, self._helpful_units)
             if "wanted_on" in findings and "hopeless" not in findings:
                 local += asked_capacity(model, values, findings["wanted_on"])
+                self._helpful_units |= newly_wanted(model, values, findings["wanted_on"])
         findings["watched_outages"] = np.array(sorted(visit.watched_outages), dtype=np.int64)
         new_cuts = [*visit.cuts[len(cuts) :], *local]
         return Outcome(new_cuts, fits, findings=findings, counts=dict(visit.counts))

@@ -15,7 +15,7 @@ from engine.cut import Cut
 from engine.interfaces import Findings
 from engine.program import Program
 from subproblems.commitment.ac_opf import Optimum
-from subproblems.commitment.ac_secure import SecureOpf, Visit
+from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel
 
 _WANTED = 1e-3
@@ -28,8 +28,11 @@ _START_MARKUP = 3.0
 _STOP_PRICE = 1.0
 
 
-def other_units(opf: SecureOpf, visit: Visit, failed: Optimum) -> Findings:
-    """`wanted_on` for each unit, and `hopeless` where even that does not do."""
+def other_units(opf: SecureOpf, visit: Visit, failed: Optimum, tried: Bools) -> Findings:
+    """`wanted_on` for each unit, and `hopeless` where even that does not do.
+
+    The units in `tried` have helped another period, and so join the first shortlist.
+    """
     model = visit.model
     program, on = model.rows.alone(), model.on - model.own.start
     running = visit.values[model.layout["on"][model.period]] > 0.5
@@ -45,21 +48,26 @@ def other_units(opf: SecureOpf, visit: Visit, failed: Optimum) -> Findings:
         if merit.max(initial=0.0) <= 1e-6:
             break
         free[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit > 1e-6))]] = True
+        free |= tried & waiting
         discount = min(discount, _BARGAIN * merit.max())
         listed = _priced(
             _holding(model, program, visit.values, ~free), on, discount * start_cost * free
         )
-        attempt = opf.solve(visit, model.reduced(listed))
+        attempt = _afresh(opf, visit, listed)
         failed = attempt.optimum
         if attempt.secure:
             return {"wanted_on": failed.point[model.on]}
     stop_cost = _STOP_PRICE * model.highest_price * _size_mva(model)
     everything = _priced(program, on, np.where(running, -stop_cost, start_cost))
-    attempt = opf.solve(visit, model.reduced(everything), insist=True)
+    attempt = _afresh(opf, visit, everything)
     if not attempt.optimum.solution.converged:
         return {}
     wanted = {"wanted_on": attempt.optimum.point[model.on]}
     return wanted if attempt.secure else wanted | {"hopeless": np.array(True)}
+
+
+def newly_wanted(model: PeriodModel, values: Floats, wanted_on: Floats) -> Bools:
+    return (values[model.layout["on"][model.period]] < 0.5) & (wanted_on > _WANTED)
 
 
 def asked_capacity(model: PeriodModel, values: Floats, wanted_on: Floats) -> list[Cut]:
@@ -67,7 +75,7 @@ def asked_capacity(model: PeriodModel, values: Floats, wanted_on: Floats) -> lis
     on, bus = model.layout["on"][model.period], model.case.units.bus
     size_mva, running = _size_mva(model), values[on] > 0.5
     cuts = []
-    for place in np.unique(bus[~running & (wanted_on > _WANTED)]):
+    for place in np.unique(bus[newly_wanted(model, values, wanted_on)]):
         here = bus == place
         # Any one unit more will do, if it is as large as the fractions that were wanted.
         least_mva = size_mva[here] @ np.where(running, 1.0, wanted_on)[here]
@@ -77,6 +85,12 @@ def asked_capacity(model: PeriodModel, values: Floats, wanted_on: Floats) -> lis
         slot = f"asked {model.period} {place}"
         cuts.append(Cut.from_terms(list(terms), -1.0, "ac-asked", origin, convex=False, slot=slot))
     return cuts
+
+
+def _afresh(opf: SecureOpf, visit: Visit, program: Program) -> Attempt:
+    """A start from a failed state is no quicker than a flat one, and tends to fail alike."""
+    visit.start = {name: array for name, array in visit.start.items() if name == "watched"}
+    return opf.solve(visit, visit.model.reduced(program), insist=True)
 
 
 def _worth(model: PeriodModel, optimum: Optimum) -> Floats:

@@ -83,11 +83,11 @@ class SecureOpf:
         return verified.limit_mw / 2
 
     def solve(self, visit: Visit, reduced: Reduced, insist: bool = False) -> Attempt:
-        """A higher penalty is tried on a small shortfall, or on any with `insist`."""
+        """The higher penalty is tried on a small shortfall, or from the start with `insist`."""
         model, tolerance_mva = visit.model, self.tolerance_mva(visit.model.period)
         margins: Margins | None = None
         outage_rows: list[SoftRows] = []
-        penalties, refreshes, breaches = list(_PENALTIES), 0, []
+        penalties, refreshes, breaches = list(_PENALTIES[insist:]), 0, []
         for _ in range(_MOST_SOLVES):
             soft = [_cut_rows(model, visit.cuts), *_margin_rows(model, margins), *outage_rows]
             optimum = self._optimise(visit, reduced, soft, margins, penalties[0])
@@ -97,7 +97,7 @@ class SecureOpf:
             state = AcState(model.period, values, solution.vm_pu, solution.va_deg)
             if optimum.short_mva > tolerance_mva / 10:
                 paid = optimum.short_mva * penalties[0] * model.highest_price
-                if len(penalties) > 1 and (insist or paid < _SMALL_SHARE * model.usual_cost):
+                if len(penalties) > 1 and paid < _SMALL_SHARE * model.usual_cost:
                     del penalties[0]
                     continue
                 if not outage_rows or refreshes == _MOST_REFRESHES:
