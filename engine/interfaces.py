@@ -173,7 +173,7 @@ class RedispatchMaster(Master, Protocol):
     """
 
     def patience(self, has_plan: bool) -> int:
-        """How many rounds of the search may pass without progress."""
+        """How many rounds of the search may pass without progress. At 0 the search ends."""
 
     def brief(self, solution: Solution, held: bool) -> Candidate:
         """The candidate for tasks that redispatch. Duals are those of the latest linear solve."""

@@ -167,6 +167,8 @@ class Loop:
         master_gap, idle_rounds = self.gap * (0.9 if self._rounds.has_checks else 1.0), 0
         while not self._closed:
             self.stop.raise_if_requested()
+            if self._guided is not None and not self._guided.patience(self.state.best is not None):
+                raise _Ended("stalled")
             cuts, before = self._rounds.cuts_added, self._bounds()
             found = self.master.search(
                 self._best(), self._closing_bound(), master_gap, self.stop, self.executor
@@ -208,7 +210,7 @@ class Loop:
         if self._closed or self._progressed(before):
             return 0
         self.stop.raise_if_requested()
-        if untried is None and (idle or patience == 1):
+        if untried is None and (idle or patience <= 1):
             raise _Ended("stalled" if self.state.best else "locally-infeasible")
         return idle + 1
 

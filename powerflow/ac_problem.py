@@ -109,13 +109,15 @@ class AcProblem:
         persevere: bool = True,
         usual_price: float | None = None,
         watched: Bools | None = None,
+        band_share: float | None = None,
     ) -> AcSolution:
         """Minimise `linear_cost @ u + quadratic_cost @ u**2`, plus `higher_costs` from u³ upward.
 
         `start` may come from any problem of the same sizes. The optimum is a local one. Without
         `persevere`, the slow starts of last resort are left out. Where some costs are penalties,
         `usual_price` gives the size of the others, for scaling. `watched` marks the ends and the
-        angles to carry from the start.
+        angles to carry from the start. `band_share` starts the voltages that far up their bands,
+        in search of another optimum.
         """
         buses, lines = self.network.buses, self.network.branches
         vm_min = np.maximum(buses.vm_min_pu if vm_min_pu is None else vm_min_pu, _LOWEST_VOLTAGE_PU)
@@ -148,7 +150,7 @@ class AcProblem:
         if watched is not None:
             known[self._states : self._angles.stop] = watched
             known &= np.isfinite(instance.row_lower) | np.isfinite(instance.row_upper)
-        for point, carried, options in self._starts(instance, start, cost_unit):
+        for point, carried, options in self._starts(instance, start, cost_unit, band_share):
             if np.any(instance.lower > instance.upper):
                 status = "infeasible"
                 break
@@ -184,7 +186,11 @@ class AcProblem:
         )
 
     def _starts(
-        self, instance: Instance, start: AcSolution | None, cost_unit: float
+        self,
+        instance: Instance,
+        start: AcSolution | None,
+        cost_unit: float,
+        band_share: float | None,
     ) -> Iterator[tuple[Point, Bools, Options]]:
         """Where to start, with which rows and settings: the quickest first, the surest last."""
         buses, states = self.network.buses, self._states
@@ -209,6 +215,10 @@ class AcProblem:
         x = starts.middle(instance.lower, instance.upper)
         band = slice(len(buses), states)
         x[band] = np.where(np.isfinite(instance.upper[band]), x[band], np.maximum(x[band], 1))
+        if band_share is not None:
+            aside, width = x.copy(), np.minimum(instance.upper - instance.lower, 1.0)[band]
+            aside[:states] = starts.quiet_state(self.network, x[band] + (band_share - 0.5) * width)
+            yield Point(aside, np.zeros(len(limited)), np.zeros(len(x))), limited, starts.OFF_CENTRE
         x[:states] = starts.quiet_state(self.network, x[band])
         flat = Point(x, np.zeros(len(limited)), np.zeros(len(x)))
         yield flat, self._always, starts.COLD

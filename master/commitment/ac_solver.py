@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +14,7 @@ from engine.cut import Cut, Floats, Ints
 from engine.interfaces import Candidate, Helpers, Pass, Search, Solution
 from engine.program import Program
 from engine.stop import Stop, Stopped
+from master.commitment.effort import Effort, Sooner
 from master.commitment.model import ReserveNeeds
 from master.commitment.redispatch import Redispatch
 from master.commitment.solver import CommitmentMaster
@@ -27,20 +27,6 @@ _FAILED_IMPROVEMENTS = 2
 # Shares of the requested gap: the least gain worth a new commitment.
 _WORTHWHILE = 0.25
 _WANTED = 1e-3
-_SHORTEST_WAIT_S = 5.0
-_WAIT_SHARE = 0.2
-
-
-class _Sooner(Stop):
-    """Due after `seconds`, or with the run's own stop."""
-
-    def __init__(self, run: Stop, seconds: float) -> None:
-        super().__init__(seconds)
-        self._run = run
-
-    @property
-    def requested(self) -> bool:
-        return super().requested or self._run.requested
 
 
 class AcCommitmentMaster(CommitmentMaster):
@@ -48,13 +34,12 @@ class AcCommitmentMaster(CommitmentMaster):
 
     def __init__(self, case: CommitmentCase, needs: ReserveNeeds | None) -> None:
         super().__init__(case, needs)
-        self._began = time.monotonic()
+        self._effort = Effort()
         self._local: dict[bytes, Cut] = {}
         self._redispatch = Redispatch(case, self.program, self.layout)
         self._choices = np.concatenate([self.layout["on"].ravel(), self.layout["segment_full"]])
         self._links_periods = _links_periods(self.program, self.column_period)
-        self._best_cost = math.inf
-        self._hopeless = False
+        self._hopeless, self._bound = False, 0.0
 
     def add_cuts(self, cuts: Sequence[Cut]) -> None:
         for cut in cuts:
@@ -64,7 +49,15 @@ class AcCommitmentMaster(CommitmentMaster):
         for cut in cuts:
             del (self.cuts if cut.convex else self._local)[cut.key]
 
+    def relax(self, stop: Stop) -> Solution | None:
+        solution = super().relax(stop)
+        if solution is not None and all(cut.convex for cut in self.cuts.values()):
+            self._bound = solution.objective
+        return solution
+
     def patience(self, has_plan: bool) -> int:
+        if self._effort.is_spent:
+            return 0
         rounds = _PATIENCE_BUS_PERIODS // self._case.load_mw.size
         return min(_MOST_PATIENCE, max(1, rounds) if has_plan else 3 + rounds)
 
@@ -80,9 +73,9 @@ class AcCommitmentMaster(CommitmentMaster):
 
     def assemble(self, start: Solution, found: Pass, stop: Stop) -> Solution | None:
         plan = self._redispatch.joined(start, found)
-        if plan is None or plan.objective >= self._best_cost:
+        if plan is None or plan.objective >= self._effort.best_cost:
             return plan
-        self._best_cost = plan.objective
+        self._effort.record(plan.objective, self._bound)
         prices = self._redispatch.prices(plan, found, self._linear_cuts(), Stop())
         if prices is None:
             prices = np.array([period["price"] for period in found])
@@ -91,12 +84,14 @@ class AcCommitmentMaster(CommitmentMaster):
     def recentre(
         self, start: Solution, passes: Sequence[Pass], best_cost: float, stop: Stop
     ) -> Solution | None:
-        if not self._links_periods:
+        if not self._links_periods or self._effort.is_overrun:
             return None
         return self._redispatch.recentred(start, passes, list(self.cuts.values()), best_cost, stop)
 
     def recommit(self, start: Solution, found: Pass, stop: Stop) -> Solution | None:
         """Start the units that the periods ask for. Failing that, go by the tangents."""
+        if self._effort.is_overrun:
+            return None
         on, program = self.layout["on"], self.program
         running = np.round(start.values[on])
         if any("hopeless" in period for period in found):
@@ -146,6 +141,8 @@ class AcCommitmentMaster(CommitmentMaster):
                 yield most
         failures = 0
         while (plan := best()) is not None and failures < _FAILED_IMPROVEMENTS:
+            if self._effort.is_spent:
+                return
             better = self._improve_by_tangents(plan, gap, stop)
             if better is None or self.is_ruled_out(better.values):
                 return
@@ -154,7 +151,7 @@ class AcCommitmentMaster(CommitmentMaster):
             failures += gain < _WORTHWHILE * gap * abs(plan.objective)
 
     def search_on_highs(self, request: MilpRequest, stop: Stop, helpers: Helpers) -> Search:
-        return super().search_on_highs(replace(request, wait_s=self._wait_s()), stop, helpers)
+        return super().search_on_highs(replace(request, wait_s=self._effort.wait_s), stop, helpers)
 
     def explore(self, best: Solution | None, gap: float, stop: Stop) -> Solution | None:
         """Tangents bind only at their own commitments here, so none can hide another."""
@@ -164,7 +161,7 @@ class AcCommitmentMaster(CommitmentMaster):
         goal = (
             math.inf if best is None else best.objective - _WORTHWHILE * gap * abs(best.objective)
         )
-        request = MilpRequest(_WORTHWHILE * gap, goal, seed=self.seed, wait_s=self._wait_s())
+        request = MilpRequest(_WORTHWHILE * gap, goal, seed=self.seed, wait_s=self._effort.wait_s)
         found = HighsSearch(self.current_program().with_cuts(tried), request)
         solutions = found.run(lambda: stop.requested).solutions
         return solutions[0] if solutions and solutions[0].objective < goal else None
@@ -182,7 +179,7 @@ class AcCommitmentMaster(CommitmentMaster):
                 return None
             aim = closing if closing > 0 else _WORTHWHILE * gap
             try:
-                return self._improve(plan, aim, _Sooner(stop, self._wait_s()))
+                return self._improve(plan, aim, Sooner(stop, self._effort.wait_s))
             except Stopped:
                 stop.raise_if_requested()
                 return None
@@ -209,10 +206,6 @@ class AcCommitmentMaster(CommitmentMaster):
 
     def _same(self, one: Solution, other: Solution) -> bool:
         return np.allclose(one.values[self._choices], other.values[self._choices])
-
-    def _wait_s(self) -> float:
-        """How long a search may go without progress."""
-        return max(_SHORTEST_WAIT_S, _WAIT_SHARE * (time.monotonic() - self._began))
 
 
 def _links_periods(program: Program, column_period: Ints) -> bool:

@@ -32,6 +32,9 @@ from subproblems.commitment.period_rows import MasterRows
 _WARM = "warm_"
 # A MW of the other periods' room costs this multiple of the period's highest price.
 _ROOM_PRICE = 3.0
+# Other starts are tried beyond these shares over the expected cost, and on any failure if small.
+_DOUBT, _DOUBT_SMALL, _SMALL_NETWORK = 0.2, 0.005, 15
+_BAND_SHARES = (0.9, 0.1)
 
 
 class AcDispatch:
@@ -57,12 +60,15 @@ class AcDispatch:
             return Outcome(feasible=bool(known["fits"]), findings=known)
 
         start = {k.removeprefix(_WARM): v for k, v in known.items() if k.startswith(_WARM)}
+        if "wanted_on" in known:
+            # The remedy's multipliers are for fractions of units, and mislead Ipopt.
+            start = {"watched": start["watched"]} if "watched" in start else {}
         cuts = model.rows.cuts_among(candidate.cuts)
         watched = set(known["watched_outages"].tolist()) if "watched_outages" in known else set()
         visit = Visit(model, values, list(cuts), start or self._latest_start, watched)
         # The remedy proved its units at the higher penalty, and they may do only at that.
         insist = "wanted_on" in known or "insisted" in known
-        attempt = self._opf.solve(visit, model.reduced(held), insist)
+        attempt = self._best_of_starts(visit, held, insist)
         fits = attempt.secure
         if not fits and (loose := model.rows.loosened(values, _ROOM_PRICE * model.highest_price)):
             attempt = self._opf.solve(visit, model.reduced(loose), insist)
@@ -86,6 +92,28 @@ class AcDispatch:
         findings["watched_outages"] = np.array(sorted(visit.watched_outages), dtype=np.int64)
         new_cuts = [*visit.cuts[len(cuts) :], *local]
         return Outcome(new_cuts, fits, findings=findings, counts=dict(visit.counts))
+
+    def _best_of_starts(self, visit: Visit, held: Program, insist: bool) -> Attempt:
+        """An optimum far dearer than the master expects may be a poor local one."""
+        model, reduced = visit.model, visit.model.reduced(held)
+        small = len(model.case.network.buses) <= _SMALL_NETWORK
+        expected = held.cost @ visit.values[model.rows.columns]
+        doubted = expected + (_DOUBT_SMALL if small else _DOUBT) * max(
+            abs(expected), model.usual_cost / 10
+        )
+
+        def cost(attempt: Attempt) -> float:
+            return held.cost @ attempt.optimum.point[model.own] if attempt.secure else np.inf
+
+        best, start = self._opf.solve(visit, reduced, insist), visit.start
+        for band_share in _BAND_SHARES:
+            if cost(best) <= doubted or not (best.secure or small):
+                break
+            visit.start = {"band_share": np.array(band_share)}
+            if cost(other := self._opf.solve(visit, reduced, insist)) < cost(best):
+                best, start = other, visit.start
+        visit.start = start
+        return best
 
     def _guides(self, visit: Visit, attempt: Attempt, findings: Findings) -> list[Cut]:
         """The tangent, and a copy that binds only while this period has these very units."""

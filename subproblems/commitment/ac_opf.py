@@ -146,6 +146,7 @@ class ElasticOpf:
             persevere=self._persevere,
             usual_price=_SCALE * self._model.usual_price,
             watched=start.get("watched", np.zeros(3 * len(self._rating_mva), dtype=bool)),
+            band_share=float(start["band_share"]) if "band_share" in start else None,
         )
         dust_mw = _DUST_PU * self._network.base_mva
         controls = solution.controls[: ends[0]]
