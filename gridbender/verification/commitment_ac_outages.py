@@ -48,8 +48,10 @@ def verify_ac_outages(plan: Schedule, ledger: Ledger, tolerance_mva: Floats) -> 
 
 def _with_branches(network: Network, kept: np.ndarray) -> Network:
     lines = network.branches
-    columns = {column.name: getattr(lines, column.name)[kept] for column in fields(lines)}
-    return replace(network, branches=replace(lines, **columns))
+    arrays = [column.name for column in fields(lines) if column.name != "name"]
+    columns = {column: getattr(lines, column)[kept] for column in arrays}
+    names = tuple(lines.label[kept]) if lines.name else ()
+    return replace(network, branches=replace(lines, name=names, **columns))
 
 
 class _Dispatches:
