@@ -130,6 +130,8 @@ def _verify_bounds(
         proven = _number(claims.get("proven_lower_bound"))
         if not math.isnan(proven):
             require(proven - objective, "the proved lower bound")
+        if not math.isnan(proven - bound):
+            require(proven - bound, "the lower bound, which is under the proved one")
         if study.optimal_needs_proof:
             bound = proven
     if claims.get("status") == "optimal":

@@ -109,7 +109,12 @@ def test_angle_limits_and_the_dc_balance(folder):
 
 @pytest.mark.parametrize(
     ("key", "factor", "limit"),
-    [("objective", 0.999, "cost"), ("lower_bound", 1.01, "bound"), ("lower_bound", 0.9, "bound")],
+    [
+        ("objective", 0.999, "cost"),
+        ("lower_bound", 1.01, "bound"),
+        ("lower_bound", 0.9, "bound"),
+        ("proven_lower_bound", 0.9, "bound"),
+    ],
 )
 def test_a_tampered_summary_fails(folder, key, factor, limit, capsys):
     summary = json.loads((folder / "summary.json").read_text())
