@@ -10,6 +10,7 @@ from scipy import sparse
 
 from engine.cut import Ints
 from engine.program import Program
+from master.arrays import ArrayModel
 
 
 def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]]:
@@ -17,6 +18,8 @@ def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]
 
     A variable over a product of sets gets that shape; any other indexed one is a flat list.
     """
+    if isinstance(model, ArrayModel):
+        return model.compile()
     import pyomo.environ as pyo
     from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 

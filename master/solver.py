@@ -1,4 +1,4 @@
-"""The master that every study uses: a Pyomo model, built once and extended by cuts."""
+"""The master that every study uses: a linear model, built once and extended by cuts."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _ROUNDING = 1e-9
 
 
 class PyomoMaster:
-    """Holds a linear, mixed-integer Pyomo model for the engine.
+    """Holds a linear, mixed-integer model for the engine: a Pyomo one, or an `ArrayModel`.
 
     `priced` names variables whose reduced costs go into each solution's findings. A variable held
     at zero that stands for extra demand thus yields a price. Subclasses add a study's heuristics

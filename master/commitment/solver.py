@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from cases.commitment.case import CommitmentCase
-from engine.cut import Floats, Ints
-from engine.interfaces import Helpers, Layout, Search, Solution
+from engine.cut import Floats
+from engine.interfaces import Helpers, Search, Solution
 from engine.program import Program
 from engine.stop import Stop
 from master.commitment.bounding import BoundingSearch, within_target
@@ -32,12 +30,10 @@ _UNFOLDING_S = 1.0
 class CommitmentMaster(PyomoMaster):
     def __init__(self, case: CommitmentCase, needs: ReserveNeeds | None) -> None:
         settings = case.solver
-        # Collections would only scan the growing model, again and again.
-        with PauseGC():
-            model = build_model(case, needs)
-            super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
+        model = build_model(case, needs)
+        super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
         self._case = case
-        self.column_period = _column_periods(model, self.layout, case.periods)
+        self.column_period = model.column_period
         self.cuts_hold_shift_factors = len(case.network.branches) > 0
         self._expects_cuts = case.security.ac or self.cuts_hold_shift_factors
         self._root: tuple[Solution, Floats] | None = None
@@ -156,14 +152,3 @@ class CommitmentMaster(PyomoMaster):
         if gain <= 0 or gain < min(plan.objective - goal, _WORTH_SETTLING * allowed):
             return None
         return fleet.unfold(points[-1].values, stop.with_grace(_UNFOLDING_S))
-
-
-def _column_periods(model: Any, layout: Layout, periods: int) -> Ints:
-    """The period of each column, or -1 for one that belongs to none or stands for a price."""
-    period = np.full(sum(columns.size for columns in layout.values()), -1)
-    for name, columns in layout.items():
-        if name in model.segment_periods:
-            period[columns] = model.segment_periods[name]
-        elif name not in ("warm_start", "extra_load"):
-            period[columns.T] = np.arange(periods)
-    return period

@@ -1,94 +1,90 @@
-"""When units run, start and stop. Each block returns its cost."""
+"""When units run, start and stop. Arrays are periods × units."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
-import pyomo.environ as pyo
 
-from cases.commitment.case import CommitmentCase
-from master.terms import by_item, linear
+from cases.commitment.case import CommitmentCase, Units
+from cases.network import Floats, Ints
+from master.arrays import ABSENT, ArrayModel, Scattered, Term, earlier
 
 
-def add_on_off_states(model: Any, case: CommitmentCase) -> Any:
-    """States and transitions (6), with initial states (19) and must-run units."""
-    units = case.units
+def add_on_off_states(model: ArrayModel, case: CommitmentCase, running_cost: Floats) -> None:
+    """States and transitions (6), with initial states (19) and must-run units.
+
+    Every start pays the coldest cost.
+    """
+    units, shape = case.units, case.units.p_max_mw.shape
     hour = np.arange(case.periods)[:, None]
     was_on = units.initial_h > 0
     held_on = units.must_run | (was_on & (hour < units.min_up_h - units.initial_h))
     held_on[0] |= was_on & (units.initial_mw > units.shutdown_limit_mw[0] + 1e-9)
     held_off = ~was_on & (hour < units.min_down_h + units.initial_h)
-    model.on = pyo.Var(
-        model.periods,
-        model.units,
-        domain=pyo.Binary,
-        bounds=lambda _, t, g: (int(held_on[t, g]), int(not held_off[t, g])),
-    )
-    model.start = pyo.Var(model.periods, model.units, domain=pyo.Binary)
-    model.stop = pyo.Var(model.periods, model.units, domain=pyo.Binary)
-    model.transition = pyo.ConstraintList()
-    cost = []
-    for g, (on, start, stop) in enumerate(states(model, case)):
-        for t in range(case.periods):
-            change = [(1, on[t]), (-1, start[t]), (1, stop[t])]
-            if t:
-                model.transition.add(linear([*change, (-1, on[t - 1])]) == 0)
-            else:
-                model.transition.add(linear(change) == int(was_on[g]))
-        cost += [(units.shutdown_cost[g], variable) for variable in stop]
-    return linear(cost)
+    on = model.variable("on", shape, held_on, ~held_off, running_cost, integer=True)
+    start = model.variable("start", shape, 0, 1, units.startup_cost[:, -1], integer=True)
+    stop = model.variable("stop", shape, 0, 1, units.shutdown_cost, integer=True)
+    change, before = [(1, on), (-1, start), (1, stop), (-1, earlier(on))], was_on & (hour == 0)
+    model.constrain("transition", np.full(shape, True), change, before, before, unit_order(on))
 
 
-def add_minimum_times(model: Any, case: CommitmentCase) -> Any:
+def add_minimum_times(model: ArrayModel, case: CommitmentCase) -> None:
     """Minimum up and down times (20), (21). With a window of one hour they give (7)."""
-    model.minimum_time = pyo.ConstraintList()
-    for g, (on, start, stop) in enumerate(states(model, case)):
-        up_h, down_h = max(1, case.units.min_up_h[g]), max(1, case.units.min_down_h[g])
-        for t in range(case.periods):
-            starts = [(1, variable) for variable in start[max(0, t - up_h + 1) : t + 1]]
-            stops = [(1, variable) for variable in stop[max(0, t - down_h + 1) : t + 1]]
-            model.minimum_time.add(linear([*starts, (-1, on[t])]) <= 0)
-            model.minimum_time.add(linear([*stops, (1, on[t])]) <= 1)
-    return 0
+    units, on = case.units, model["on"]
+    every, order = np.full(on.shape, True), unit_order(on)
+
+    def recent(events: Ints, window_h: Ints) -> Iterator[Term]:
+        for ago in range(min(case.periods, window_h.max(initial=1))):
+            yield ago < np.maximum(window_h, 1), earlier(events, ago)
+
+    starts = chain(recent(model["start"], units.min_up_h), [(-1, on)])
+    model.constrain("minimum_time", every, starts, upper=0, order=order)
+    stops = chain(recent(model["stop"], units.min_down_h), [(1, on)])
+    model.constrain("minimum_time", every, stops, upper=1, order=order)
 
 
-def add_startup_costs(model: Any, case: CommitmentCase) -> Any:
-    """Every start pays the coldest cost, less a rebate where it is matched to a recent stop.
+def add_warm_starts(model: ArrayModel, case: CommitmentCase) -> None:
+    """A start gets a rebate where it is matched to a recent stop.
 
     This is the matching form of Knueven, Ostrowski and Watson (2020, doi:10.1287/ijoc.2019.0944).
     """
-    units = case.units
-    model.warm_start = pyo.VarList(bounds=(0, 1))
-    model.matching = pyo.ConstraintList()
-    cost = []
-    for g, (_, start, stop) in enumerate(states(model, case)):
-        costs, after_h = units.startup_cost[g], units.startup_after_h[g]
-        cost += [(costs[-1], variable) for variable in start]
-        category = np.searchsorted(after_h, np.arange(after_h[-1] + 1), side="right") - 1
-        rebate = (costs[-1] - costs[np.maximum(category, 0)]).tolist()
-        stopped_at = [*([int(units.initial_h[g])] if units.initial_h[g] <= 0 else [])]
-        by_start = defaultdict(list)
-        for stopped in [*stopped_at, *range(case.periods)] if rebate[0] > 0 else []:
-            first = max(0, stopped + max(1, units.min_down_h[g]))
-            matches = []
-            for t in range(first, min(case.periods, stopped + after_h[-1])):
-                if rebate[t - stopped] > 0:
-                    match = model.warm_start.add()
-                    matches.append((1, match))
-                    by_start[t].append((1, match))
-                    cost.append((-rebate[t - stopped], match))
-            if matches and stopped < 0:
-                model.matching.add(linear(matches) <= 1)
-            elif matches:
-                model.matching.add(linear([*matches, (-1, stop[stopped])]) <= 0)
-        for t, matches in by_start.items():
-            model.matching.add(linear([*matches, (-1, start[t])]) <= 0)
-    return linear(cost)
+    unit, stopped, started, rebate = _matches(case.units, case.periods)
+    match = model.variable("warm_start", unit.shape, 0, 1, -rebate, period=ABSENT)
+    # The first row stands for the stop before period 1, which has no variable.
+    before = np.full((1, len(case.units)), ABSENT)
+    for events, period in ((model["stop"], stopped), (model["start"], started)):
+        events = np.vstack([before, events])
+        position = np.ravel_multi_index((period + 1, unit), events.shape)
+        matched = np.bincount(position, minlength=events.size).reshape(events.shape) > 0
+        terms = [Scattered(1, match, position), (-1, events)]
+        order = np.arange(len(case.units))
+        model.constrain("matching", matched, terms, upper=events == ABSENT, order=order)
 
 
-def states(model: Any, case: CommitmentCase) -> list[tuple[list[Any], list[Any], list[Any]]]:
-    """Each unit's on, start and stop variables over time."""
-    variables = (model.on, model.start, model.stop)
-    return list(zip(*(by_item(variable, case.periods) for variable in variables), strict=True))
+def _matches(units: Units, periods: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """Each unit, stop and start that earn a rebate. The stop before the first period is at -1."""
+    every, hour = np.arange(len(units)), np.arange(periods)[:, None]
+
+    def rebates(off_h: Ints) -> Floats:
+        category = (off_h[..., None] >= units.startup_after_h[:, 1:]).sum(axis=-1)
+        saved = units.startup_cost[:, -1] - units.startup_cost[every, category]
+        return saved * (off_h >= np.maximum(units.min_down_h, 1))
+
+    first = rebates(hour - units.initial_h) * (units.initial_h <= 0)
+    started, unit = np.nonzero(first > 0)
+    found = [(unit, np.full(len(unit), -1), started, first[started, unit])]
+    by_length = rebates(hour)
+    for off_h in np.flatnonzero((by_length > 0).any(axis=1)):
+        stopped, unit = np.nonzero((hour + off_h < periods) & (by_length[off_h] > 0))
+        found.append((unit, stopped, stopped + off_h, by_length[off_h, unit]))
+    unit, stopped, started, rebate = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((started, stopped, unit))
+    return unit[order], stopped[order], started[order], rebate[order]
+
+
+def unit_order(like: np.ndarray) -> Ints:
+    """Sorts rows by unit and then by period, which keeps each unit's together in memory."""
+    periods, units = like.shape
+    return np.arange(periods)[:, None] + periods * np.arange(units)

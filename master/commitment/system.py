@@ -1,182 +1,122 @@
-"""Reserves, renewables, storage, losses and the balance. Each block returns its cost."""
+"""Reserves, renewables, storage, losses and the balance. Arrays are periods × items."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pyomo.environ as pyo
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from master.terms import Term, linear
+from master.arrays import ABSENT, ArrayModel, Term, earlier, total
+from master.commitment.status import unit_order
 
 
 def add_participation(
-    model: Any, case: CommitmentCase, up_mw: Floats | None, down_mw: Floats | None
-) -> Any:
+    model: ArrayModel, case: CommitmentCase, up_mw: Floats | None, down_mw: Floats | None
+) -> None:
     """Factors sum to 1 over running units (12).
 
     Spinning reserves are never worth more than their need (17), (18), so they are not variables.
     """
-    certain = up_mw is None or down_mw is None
-    model.participation = pyo.Var(model.periods, model.units, bounds=(0, 0 if certain else 1))
-    model.sharing = pyo.ConstraintList()
-    model.share_total = pyo.ConstraintList()
-    cost: list[Term] = []
-    for t in model.periods:
-        if up_mw is None or down_mw is None:
-            if case.needs_participation:
-                model.sharing.add(linear((1, model.on[t, g]) for g in model.units) >= 1)
-            continue
-        model.share_total.add(linear((1, model.participation[t, g]) for g in model.units) == 1)
-        need_mw = up_mw[t] + down_mw[t]
-        for g in model.units:
-            share = model.participation[t, g]
-            cost.append((case.units.reserve_cost[g] * need_mw, share))
-            # For a smaller unit, the headroom rows already imply this.
-            if case.units.p_max_mw[t, g] - case.units.p_min_mw[t, g] >= need_mw:
-                model.sharing.add(linear([(1, share), (-1, model.on[t, g])]) <= 0)
-    return linear(cost)
+    units, on, every = case.units, model["on"], np.full(case.periods, True)
+    if up_mw is None or down_mw is None:
+        model.variable("participation", on.shape, 0, 0)
+        model.constrain("sharing", every & case.needs_participation, [total(1, on)], lower=1)
+        return
+    need_mw = (up_mw + down_mw)[:, None]
+    share = model.variable("participation", on.shape, 0, 1, units.reserve_cost * need_mw)
+    # For a smaller unit, the headroom rows already imply this.
+    large = units.p_max_mw - units.p_min_mw >= need_mw
+    model.constrain("sharing", large, [(1, share), (-1, on)], upper=0)
+    model.constrain("share_total", every, [total(1, share)], 1, 1)
 
 
-def add_contingency_reserve(model: Any, case: CommitmentCase) -> Any:
+def add_contingency_reserve(model: ArrayModel, case: CommitmentCase) -> None:
     """The others' reserves cover each unit's output (16). Cuts see that they can be delivered."""
     if not case.security.unit_outages:
-        return 0
-    model.contingency_reserve = pyo.Var(model.periods, model.units, domain=pyo.NonNegativeReals)
-    model.contingency_total = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
-    model.contingency_sum = pyo.ConstraintList()
-    model.cover = pyo.ConstraintList()
-    covered = np.flatnonzero(case.covered_units()).tolist()
-    cost: list[Term] = []
-    for t in model.periods:
-        total = (-1, model.contingency_total[t])
-        held = [model.contingency_reserve[t, g] for g in model.units]
-        model.contingency_sum.add(linear([*((1, reserve) for reserve in held), total]) == 0)
-        for g in covered:
-            model.cover.add(linear([(1, model.p[t, g]), (1, held[g]), total]) <= 0)
-        cost += zip(case.units.contingency_reserve_cost, held, strict=True)
-    return linear(cost)
+        return
+    p, every = model["p"], np.full(case.periods, True)
+    held = model.variable("contingency_reserve", p.shape, cost=case.units.contingency_reserve_cost)
+    summed = model.variable("contingency_total", every.shape)
+    model.constrain("contingency_sum", every, [total(1, held), (-1, summed)], 0, 0)
+    covered = every[:, None] & case.covered_units()
+    model.constrain("cover", covered, [(1, p), (1, held), (-1, summed[:, None])], upper=0)
 
 
-def add_system_reserve(model: Any, case: CommitmentCase) -> Any:
+def add_system_reserve(model: ArrayModel, case: CommitmentCase) -> None:
     """A fixed upward reserve, as PGLib-UC and UnitCommitment.jl have."""
-    if not case.system_reserve_mw.any():
-        return 0
     need_mw, holders = case.system_reserve_mw, case.system_reserve_holders()
-    model.system_reserve = pyo.Var(
-        model.periods, model.units, bounds=lambda _, t, g: (0, None if holders[t, g] else 0)
-    )
-    model.system_need = pyo.ConstraintList()
-    prices, cost = case.reserve_shortfall_prices(), []
-    if np.isfinite(prices).any():
-        model.reserve_shortfall = pyo.Var(
-            model.periods, bounds=lambda _, t: (0, need_mw[t] * np.isfinite(prices[t]))
-        )
-    for t in np.flatnonzero(need_mw > 0).tolist():
-        held = [(1, model.system_reserve[t, g]) for g in model.units]
-        if np.isfinite(prices[t]):
-            held.append((1, model.reserve_shortfall[t]))
-            cost.append((prices[t], model.reserve_shortfall[t]))
-        model.system_need.add(linear(held) >= need_mw[t])
-    return linear(cost)
+    if not need_mw.any():
+        return
+    held = model.variable("system_reserve", holders.shape, 0, np.where(holders, np.inf, 0))
+    terms: list[Term] = [total(1, held)]
+    if case.reserve_shortfall_cost is not None:
+        terms.append((1, _slack(model, "reserve_shortfall", need_mw, case.reserve_shortfall_cost)))
+    model.constrain("system_need", need_mw > 0, terms, lower=need_mw)
 
 
-def add_renewables(model: Any, case: CommitmentCase) -> Any:
-    """Scheduled output, and the cost of what is curtailed (5)."""
+def add_renewables(model: ArrayModel, case: CommitmentCase) -> None:
+    """Scheduled output, with its cost and that of what is curtailed (5)."""
     sites = case.renewables
-    model.sites = pyo.RangeSet(0, len(sites) - 1)
-    model.renewable = pyo.Var(
-        model.periods,
-        model.sites,
-        bounds=lambda _, t, r: (sites.minimum_mw[t, r], sites.forecast_mw[t, r]),
-    )
-    price = np.zeros(sites.forecast_mw.shape) if sites.output_cost is None else sites.output_cost
-    cost = linear(
-        (price[t, r] - sites.curtailment_cost[r], v) for (t, r), v in model.renewable.items()
-    )
-    return cost + float((sites.forecast_mw @ sites.curtailment_cost).sum())
+    cost = (0.0 if sites.output_cost is None else sites.output_cost) - sites.curtailment_cost
+    model.variable("renewable", sites.forecast_mw.shape, sites.minimum_mw, sites.forecast_mw, cost)
+    model.offset += float((sites.forecast_mw @ sites.curtailment_cost).sum())
 
 
-def add_storage(model: Any, case: CommitmentCase) -> Any:
+def add_storage(model: ArrayModel, case: CommitmentCase) -> None:
     """Energy (38), power (39), (40) and levels (41). A store ends no lower than it began."""
-    stores = case.storage
-    model.stores = pyo.RangeSet(0, len(stores) - 1)
+    stores, shape = case.storage, (case.periods, len(case.storage))
     low_mwh, high_mwh = stores.min_level * stores.energy_mwh, stores.max_level * stores.energy_mwh
-    model.charge = pyo.Var(model.periods, model.stores, domain=pyo.NonNegativeReals)
-    model.discharge = pyo.Var(model.periods, model.stores, domain=pyo.NonNegativeReals)
-    model.charging = pyo.Var(model.periods, model.stores, domain=pyo.Binary)
-    model.energy = pyo.Var(
-        model.periods, model.stores, bounds=lambda _, t, s: (low_mwh[s], high_mwh[s])
-    )
-    model.storage = pyo.ConstraintList()
-    for s in model.stores:
-        efficiency, power_mw = float(stores.efficiency[s]), float(stores.power_mw[s])
-        initial_mwh = float(stores.initial_level[s] * stores.energy_mwh[s])
-        for t in model.periods:
-            before = model.energy[t - 1, s] if t else initial_mwh
-            stored, drawn = efficiency * model.charge[t, s], model.discharge[t, s] / efficiency
-            model.storage.add(model.energy[t, s] == before + stored - drawn)
-            model.storage.add(stored <= power_mw * model.charging[t, s])
-            model.storage.add(drawn <= power_mw * (1 - model.charging[t, s]))
-            if t:
-                # These stop the relaxation from burning energy in a full or an empty store.
-                model.storage.add(before + stored <= high_mwh[s])
-                model.storage.add(before - drawn >= low_mwh[s])
-        model.storage.add(model.energy[case.periods - 1, s] >= initial_mwh)
-    return 0
+    charge, discharge = model.variable("charge", shape), model.variable("discharge", shape)
+    charging = model.variable("charging", shape, 0, 1, integer=True)
+    energy = model.variable("energy", shape, low_mwh, high_mwh)
+    hour = np.broadcast_to(np.arange(case.periods)[:, None], shape)
+    initial_mwh, before = stores.initial_level * stores.energy_mwh, earlier(energy)
+    kept, drawn, power_mw = stores.efficiency, 1 / stores.efficiency, stores.power_mw
+    change = [(1, energy), (-1, before), (-kept, charge), (drawn, discharge)]
+    carried_mwh = initial_mwh * (hour == 0)
+    for where, terms, lower, upper in (
+        (hour >= 0, change, carried_mwh, carried_mwh),
+        (hour >= 0, [(kept, charge), (-power_mw, charging)], -np.inf, 0),
+        (hour >= 0, [(drawn, discharge), (power_mw, charging)], -np.inf, power_mw),
+        # These two stop the relaxation from burning energy in a full or an empty store.
+        (hour > 0, [(1, before), (kept, charge)], -np.inf, high_mwh),
+        (hour > 0, [(1, before), (-drawn, discharge)], low_mwh, np.inf),
+        (hour == case.periods - 1, [(1, energy)], initial_mwh, np.inf),
+    ):
+        model.constrain("storage", where, terms, lower, upper, unit_order(energy))
 
 
-def add_losses(model: Any, case: CommitmentCase) -> Any:
+def add_losses(model: ArrayModel, case: CommitmentCase) -> None:
     """Each period's loss, which the AC checks settle."""
     network, ac = case.network, case.security.ac
     # Only negative resistances and conductances could make a loss negative.
     passive = (network.branches.resistance_pu >= 0).all() and (network.buses.shunt_mw >= 0).all()
     floor_mw = (-0.1 if ac and not passive else 0.0) * np.abs(case.load_mw).sum(axis=1)
-    model.loss = pyo.Var(model.periods, bounds=lambda _, t: (floor_mw[t], None if ac else 0))
-    return 0
+    model.variable("loss", floor_mw.shape, floor_mw, np.inf if ac else 0)
 
 
-def add_emergency_measures(model: Any, case: CommitmentCase) -> Any:
+def add_emergency_measures(model: ArrayModel, case: CommitmentCase) -> None:
     """Priced load shedding and overloads, where the study allows them."""
-    security = case.security
-    cost: list[Term] = []
-    model.buses = pyo.RangeSet(0, len(case.network.buses) - 1)
-    if security.load_shedding_cost is not None:
-        prices = case.shedding_prices()
-        most_mw = np.maximum(case.load_mw, 0.0) * np.isfinite(prices)
-        model.shed = pyo.Var(model.periods, model.buses, bounds=lambda _, t, b: (0, most_mw[t, b]))
-        cost += zip(np.nan_to_num(prices, posinf=0).flat, model.shed.values(), strict=True)
-    if security.overload_cost is not None:
-        model.branches = pyo.RangeSet(0, len(case.network.branches) - 1)
-        prices = case.overload_prices()
-        allowed = np.isfinite(prices)
-        model.overload = pyo.Var(
-            model.periods, model.branches, bounds=lambda _, t, k: (0, None if allowed[t, k] else 0)
-        )
-        cost += zip(np.nan_to_num(prices, posinf=0).flat, model.overload.values(), strict=True)
-    return linear(cost)
+    if case.security.load_shedding_cost is not None:
+        _slack(model, "shed", np.maximum(case.load_mw, 0.0), case.shedding_prices())
+    if case.security.overload_cost is not None:
+        _slack(model, "overload", np.inf, case.overload_prices())
 
 
-def add_balance(model: Any, case: CommitmentCase) -> Any:
+def add_balance(model: ArrayModel, case: CommitmentCase) -> None:
     """Supply meets load and loss. `extra_load` is held at 0: its reduced cost is the bus price."""
     links = case.dc_lines
-    model.links = pyo.RangeSet(0, len(links) - 1)
-    model.dc_flow = pyo.Var(
-        model.periods, model.links, bounds=lambda _, t, k: (links[k].p_min_mw, links[k].p_max_mw)
-    )
-    model.extra_load = pyo.Var(model.periods, model.buses, bounds=(0, 0))
-    model.balance = pyo.ConstraintList()
-    for t in model.periods:
-        terms: list[Term] = [(1, model.p[t, g]) for g in model.units]
-        terms += [(1, model.renewable[t, r]) for r in model.sites]
-        terms += [(1, model.discharge[t, s]) for s in model.stores]
-        terms += [(-1, model.charge[t, s]) for s in model.stores]
-        terms += [(-link.loss_fraction, model.dc_flow[t, k]) for k, link in enumerate(links)]
-        terms += [(-1, model.extra_load[t, b]) for b in model.buses]
-        if case.security.load_shedding_cost is not None:
-            terms += [(1, model.shed[t, b]) for b in model.buses]
-        demand_mw = float(case.load_mw[t].sum()) + sum(link.loss_mw for link in links)
-        model.balance.add(linear([*terms, (-1, model.loss[t])]) == demand_mw)
-    return 0
+    low_mw, high_mw = [k.p_min_mw for k in links], [k.p_max_mw for k in links]
+    flow = model.variable("dc_flow", (case.periods, len(links)), low_mw, high_mw)
+    model.variable("extra_load", case.load_mw.shape, 0, 0, period=ABSENT)
+    signs = {"p": 1, "renewable": 1, "discharge": 1, "charge": -1, "extra_load": -1, "shed": 1}
+    terms: list[Term] = [total(signs[name], model[name]) for name in signs if name in model.layout]
+    terms += [total([-link.loss_fraction for link in links], flow), (-1, model["loss"])]
+    demand_mw = case.load_mw.sum(axis=1) + sum(link.loss_mw for link in links)
+    model.constrain("balance", np.full(case.periods, True), terms, demand_mw, demand_mw)
+
+
+def _slack(model: ArrayModel, name: str, most_mw: Floats | float, price: Floats) -> np.ndarray:
+    """It is held at 0 where its price is infinite."""
+    upper, cost = (np.where(np.isfinite(price), each, 0.0) for each in (most_mw, price))
+    return model.variable(name, price.shape, 0, upper, cost)
