@@ -69,7 +69,7 @@ def explain_commitment(
         if LinearProgram(program).solve(stop) is None and (reasons := linear(integer=False)):
             return reasons
         return ac.of_any_units() or linear(integer=True) or ac.of_the_schedule()
-    return []
+    return ["The run was stopped before it had found the cause."]
 
 
 def _first_unmet(

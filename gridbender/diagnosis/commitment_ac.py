@@ -80,7 +80,7 @@ class AcDiagnosis:
                 del waiting[0]
         if not causes:
             return []
-        unexamined = f"There may be more, in the {len(waiting)} periods that were not examined."
+        unexamined = f"There may be more, as {len(waiting)} of the periods went unexamined."
         return [
             *([unexamined] if waiting else []),
             *self._told(causes.network, "", ()),
@@ -90,6 +90,7 @@ class AcDiagnosis:
 
     def of_the_schedule(self) -> list[str]:
         """For where each period passes alone. Raises `Stopped`."""
+        self._stop.raise_if_requested()
         cone = cone_rows(self._master)
         program, on = self._master.current_program(), self._master.layout["on"]
         cost = np.zeros(len(program.cost))
