@@ -66,6 +66,7 @@ class Hello:
     """A new worker's answer. `missing` is a package that it could not import."""
 
     node: str
+    node_id: str
     version: str
     missing: str | None
 
@@ -163,8 +164,11 @@ class WorkerActor:
                 importlib.import_module(module)
         except ImportError as error:
             missing = error.name or str(error)
-        node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
-        return Hello(node, installed_version(), missing)
+        node_id = ray.get_runtime_context().get_node_id()
+        return Hello(f"{socket.gethostname()}/{node_id[:8]}", node_id, installed_version(), missing)
+
+    def ping(self) -> None:
+        """Only a call shows that an idle worker is still there."""
 
     def load(self, checks: bytes) -> str | None:
         """Build the subproblems while the master is busy. Returns the name of a missing package."""

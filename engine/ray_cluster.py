@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import os
-import platform
 import socket
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from pathlib import PurePath
 
+import psutil
 import ray
-from ray._common.network_utils import build_address, parse_address
-from ray._private import ray_constants, services, utils
-from ray._raylet import GcsClient
-from ray.core.generated.gcs_pb2 import GcsNodeInfo
 from ray.exceptions import AuthenticationError
 
 from engine.errors import ClusterError
+from engine.ray_private import Head, automatic_address
 
 _ANSWER_S = 10
 POOL_NAME = "gridbender-pool"
@@ -27,7 +25,7 @@ def resolve(address: str) -> str:
     address = address.strip()
     if address == "auto":
         try:
-            address = services.get_ray_address_from_environment("auto", None)
+            address = automatic_address()
         except ConnectionError:
             raise ClusterError(
                 "The address 'auto' found no Ray cluster on this machine. Give the head's "
@@ -38,7 +36,8 @@ def resolve(address: str) -> str:
             f"'{address}' is a Ray Client or dashboard address. Run on a node of the cluster with "
             "the head's HOST:PORT (usually port 6379), or send the run there with `ray job submit`."
         )
-    host, port = parse_address(address) or ("", "")
+    host, _, port = address.rpartition(":")
+    host = host.strip("[]")
     if not (host and port.isdecimal() and 0 < int(port) < 65536):
         raise ClusterError(f"The address '{address}' is not HOST:PORT, such as 10.0.0.5:6379.")
     try:
@@ -48,62 +47,60 @@ def resolve(address: str) -> str:
             f"Cannot reach a Ray cluster at {address}: {error}. Check the host and the port, and "
             "that `ray status` works there."
         ) from None
-    return str(build_address(host, port))
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def check_cluster(address: str) -> None:
     """Raise unless the token is accepted, the versions match and this machine is a node."""
     try:
-        client = GcsClient(address=address)
-        metadata = client.internal_kv_get(
-            b"CLUSTER_METADATA", ray_constants.KV_NAMESPACE_CLUSTER, timeout=_ANSWER_S
-        )
-        nodes = _live_nodes(client)
+        head = Head.ask(address, _ANSWER_S)
     except AuthenticationError:
-        raise bad_token(address) from None
+        raise _bad_token(address) from None
     except Exception as error:
         raise ClusterError(
             f"Something listens at {address}, but it does not answer as a Ray head does. "
             "Use the port that `ray start --head` printed, usually 6379."
         ) from error
-    if metadata is not None:
-        _check_versions(address, json.loads(metadata))
-    if not {node.node_id.hex() for node in nodes} & set(services.find_node_ids()):
+    if head.metadata:
+        _check_versions(address, head.metadata)
+    if not head.live_node_ids & local_node_ids():
         raise ClusterError(
             f"This machine is not a node of the cluster at {address}. Run on one of its nodes, "
             f"join it with `ray start --address={address} --num-cpus=0`, or use `ray job submit`."
         )
 
 
-def bad_token(address: str) -> ClusterError:
+def _bad_token(address: str) -> ClusterError:
     return ClusterError(
         f"The token for the cluster at {address} is missing or wrong. Set RAY_AUTH_MODE=token, and "
         "put the cluster's token in RAY_AUTH_TOKEN or in the file ~/.ray/auth_token."
     )
 
 
-def _check_versions(address: str, metadata: dict[str, Any]) -> None:
-    try:
-        utils.check_version_info(metadata, address)
-    except RuntimeError:
+def _check_versions(address: str, metadata: dict[str, str]) -> None:
+    ours, theirs = [str(part) for part in sys.version_info[:3]], metadata["python_version"]
+    parts = 2 if os.environ.get("RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL") == "minor" else 3
+    if metadata["ray_version"] != ray.__version__ or theirs.split(".")[:parts] != ours[:parts]:
         raise ClusterError(
-            f"The cluster at {address} runs Ray {metadata['ray_version']} on Python "
-            f"{metadata['python_version']}, but this is Ray {ray.__version__} on Python "
-            f"{platform.python_version()}. Install the same versions on both."
-        ) from None
+            f"The cluster at {address} runs Ray {metadata['ray_version']} on Python {theirs}, but "
+            f"this is Ray {ray.__version__} on Python {'.'.join(ours)}. Install the same versions "
+            "on both."
+        )
 
 
-def _live_nodes(client: Any) -> list[Any]:
-    return list(
-        client.get_all_node_info(timeout=_ANSWER_S, state_filter=GcsNodeInfo.ALIVE).values()
-    )
+def command_lines() -> Iterator[list[str]]:
+    """Those of this machine's processes that may be read."""
+    return filter(None, (process.info["cmdline"] for process in psutil.process_iter(["cmdline"])))
 
 
-def autoscales() -> bool:
-    """Whether the connected cluster can grow. Ray's autoscaler gives its nodes a type."""
-    return any(
-        node.node_type_name for node in _live_nodes(ray._private.worker.global_worker.gcs_client)
-    )
+def local_node_ids() -> set[str]:
+    raylets = (words for words in command_lines() if PurePath(words[0]).stem == "raylet")
+    flag = "--node_id="
+    return {word.removeprefix(flag) for words in raylets for word in words if word.startswith(flag)}
+
+
+def node_is_alive(node_id: str) -> bool:
+    return any(node["NodeID"] == node_id and node["Alive"] for node in ray.nodes())
 
 
 @dataclass(frozen=True)

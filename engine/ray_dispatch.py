@@ -224,8 +224,8 @@ class Dispatcher:
         if len(run.reports) == len(run.keys):
             _settle(run.finished)
 
-    def _batch_lost(self, run: Run, keys: list[TaskKey], reason: str, had_begun: bool) -> None:
-        if not had_begun:
+    def _batch_lost(self, run: Run, keys: list[TaskKey], reason: str, to_blame: bool) -> None:
+        if not to_blame:
             run.schedule.add(keys)
         elif len(keys) > 1:
             run.schedule.add_suspects(keys)
@@ -247,10 +247,10 @@ class Dispatcher:
             call.flag.clear()
             _settle(call.answer, packed)
 
-        def lost(reason: str, _: bool) -> None:
+        def lost(reason: str, to_blame: bool) -> None:
             call.flight = None
             call.flag.clear()
-            call.losses += 1
+            call.losses += to_blame
             if call.losses < ATTEMPTS:
                 self._calls.appendleft(call)
             else:

@@ -73,7 +73,7 @@ class RayExecutor(Runtime):
 
     @property
     def workers(self) -> int:
-        return self._dispatcher.fleet.size
+        return self._dispatcher.fleet.workers
 
     @property
     def pool(self) -> DurablePool:

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import ray
@@ -18,7 +19,8 @@ from ray.exceptions import RayActorError, RayTaskError
 from engine.errors import ClusterError
 from engine.failures import ATTEMPTS
 from engine.ray_actors import Hello, Surroundings, WorkerActor, installed_version
-from engine.ray_cluster import Cpus, autoscales, fair_share
+from engine.ray_autoscaler import autoscales
+from engine.ray_cluster import Cpus, fair_share, node_is_alive
 
 _log = logging.getLogger(__name__)
 
@@ -26,11 +28,12 @@ PATIENCE_S = 60.0
 AUTOSCALER_PATIENCE_S = 900.0
 _FOLLOW_EVERY_S = 1.0
 _WARN_AFTER_S = 15.0
+_PING_EVERY_S = 2.0
 
 
 @dataclass(eq=False)
 class Flight:
-    """A call that an actor has yet to answer. `on_loss` gets why, and whether it had begun."""
+    """A call that an actor has yet to answer. `on_loss` gets why, and if it may be to blame."""
 
     reference: Any
     on_reply: Callable[[Any], None]
@@ -48,6 +51,8 @@ class Actor:
     serial: int
     handle: Any
     node: str = ""
+    node_id: str = ""
+    heard_at: float = 0.0
     flights: deque[Flight] = field(default_factory=deque)
     holds: dict[str, object] = field(default_factory=dict)
     busy_until: float = 0.0
@@ -86,17 +91,25 @@ class Fleet:
         self._followed_at = -_FOLLOW_EVERY_S
         self._starved_since: float | None = None
         self._warned = False
-        self._autoscales = False
+        self._cluster_cpus = self.size
 
     @property
     def ready(self) -> list[Actor]:
         return [actor for actor in self.actors if actor.node]
 
+    @property
+    def workers(self) -> int:
+        """As many as were asked for, less those whose nodes are lost or have yet to come."""
+        return max(1, min(self.size, self._cluster_cpus))
+
+    @cached_property
+    def _autoscales(self) -> bool:
+        return autoscales()
+
     def check_capacity(self) -> None:
         if self._local:
             return
-        self._autoscales = autoscales()
-        total = Cpus.count().total
+        self._cluster_cpus = total = Cpus.count().total
         if total < self.size and not self._autoscales:
             fewer = "Ask for fewer workers, or add" if total else "Add"
             raise ClusterError(
@@ -119,9 +132,12 @@ class Fleet:
         for actor in list(self.actors):
             if actor.flights and now - (first := actor.flights[0]).began_at > first.timeout_s:
                 self._lose(actor, f"it gave no answer within {first.timeout_s:g} s")
-        if self._follows and now - self._followed_at > _FOLLOW_EVERY_S:
+        self._ping_idle(silent_since=now - _PING_EVERY_S)
+        if not self._local and now - self._followed_at > _FOLLOW_EVERY_S:
             self._followed_at = now
-            self._follow()
+            # A fleet that is whole needs no news, and asking holds up the dispatch.
+            if self._follows or len(self.ready) < self.size or self.workers < self.size:
+                self._follow()
         while len(self.actors) < self.size:
             self._start_actor()
         self._watch_starvation(now, work_is_waiting and not self.ready)
@@ -149,7 +165,7 @@ class Fleet:
             )
         if hello.missing:
             raise missing_package(hello.missing, hello.node)
-        actor.node = hello.node
+        actor.node, actor.node_id = hello.node, hello.node_id
         self.has_started = True
         if self._checks is None:
             self._failed_starts = 0
@@ -166,10 +182,16 @@ class Fleet:
         timeout_s = max(self._timeout_s, PATIENCE_S)
         self.send(actor, Flight(reference, loaded, self._start_failed, timeout_s))
 
-    def _start_failed(self, reason: str, _: bool) -> None:
+    def _ping_idle(self, silent_since: float) -> None:
+        """A worker gets no work until it answers, and is replaced if it cannot."""
+        for actor in self.ready:
+            if not actor.flights and actor.heard_at <= silent_since:
+                self.send(actor, Flight(actor.handle.ping.remote(), _ignore, _ignore, PATIENCE_S))
+
+    def _start_failed(self, reason: str, to_blame: bool) -> None:
         if missing := re.search(r"No module named '([^']+)'", reason):
             raise missing_package(missing[1], "that Ray chose")
-        self._failed_starts += 1
+        self._failed_starts += to_blame
         if self._failed_starts >= ATTEMPTS * self.size:
             raise ClusterError(
                 f"Workers keep dying as they start or build their subproblems: {reason}. "
@@ -182,6 +204,7 @@ class Fleet:
         if (error := answer.exception()) is not None:
             self._lose(actor, _explain(error))
             return
+        actor.heard_at = time.monotonic()
         was_running = actor.flights[0] is flight
         actor.flights.remove(flight)
         if was_running and actor.flights:
@@ -189,14 +212,21 @@ class Fleet:
         flight.on_reply(answer.result())
 
     def _lose(self, actor: Actor, reason: str) -> None:
+        node_lost = not self._local and bool(actor.node_id) and not node_is_alive(actor.node_id)
+        reason = f"its node {actor.node} is gone" if node_lost else reason
         _log.warning("Worker %d is lost and will be replaced: %s.", actor.number, reason)
         self.actors.remove(actor)
         ray.kill(actor.handle)
+        # Workers die together. Without a roll-call, a retry would go to the next dead one.
+        self._ping_idle(silent_since=time.monotonic())
         for position, flight in enumerate(actor.flights):
-            flight.on_loss(reason, position == 0)
+            flight.on_loss(reason, position == 0 and not node_lost)
 
     def _follow(self) -> None:
         cpus = Cpus.count()
+        self._cluster_cpus = cpus.total
+        if not self._follows:
+            return
         within_reach = max(len(self.actors), len(self.ready) + cpus.free)
         self.size = max(1, min(fair_share(cpus.total), within_reach))
         spare = [actor for actor in self.actors if not actor.node or not actor.flights]
@@ -214,7 +244,7 @@ class Fleet:
         if self._local:
             if waited_s > 5 * PATIENCE_S:
                 raise ClusterError("No local worker started. Use 0 workers to run without Ray.")
-        elif waited_s > (AUTOSCALER_PATIENCE_S if self._autoscales else PATIENCE_S):
+        elif waited_s > PATIENCE_S and (waited_s > AUTOSCALER_PATIENCE_S or not self._autoscales):
             cpus = Cpus.count()
             raise ClusterError(
                 f"No worker could start in {waited_s:.0f} s: the cluster has {cpus.total} CPUs, "
@@ -230,6 +260,10 @@ def missing_package(module: str, node: str) -> ClusterError:
         f"The node {node} cannot import '{module}'. Install gridbender and that package on every "
         "node, in the Python environment that runs Ray."
     )
+
+
+def _ignore(*_: object) -> None:
+    """For a call whose answer holds nothing."""
 
 
 def _explain(error: BaseException) -> str:

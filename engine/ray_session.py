@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from engine.errors import ClusterError
 from engine.ray_local import LocalRay
@@ -86,40 +86,22 @@ class Session:
         self._init(address)
 
     def _join(self, given: str) -> None:
-        from ray._private.authentication.authentication_token_setup import (
-            ensure_token_if_auth_enabled,
-        )
-        from ray.exceptions import AuthenticationError
-
-        from engine.ray_cluster import bad_token, check_cluster, resolve
+        from engine.ray_cluster import check_cluster, resolve
 
         address = resolve(given)
         if _is_loopback(address.rpartition(":")[0].strip("[]")):
             self._stay_on_loopback()
         self._set_environment({"RAY_py_gcs_connect_timeout_s": "5"})
-        try:
-            ensure_token_if_auth_enabled(create_token_if_missing=False)
-        except AuthenticationError:
-            raise bad_token(address) from None
         check_cluster(address)
         self._init(address)
 
     def _init(self, address: str) -> None:
         import ray
-        from ray._private import ray_constants, worker
-        from ray.job_config import JobConfig
 
-        class CleanPath(JobConfig):
-            def _serialize(self) -> Any:
-                # Ray would put our working directory first on every worker's sys.path.
-                self._py_driver_sys_path.clear()
-                return super()._serialize()
+        from engine.ray_private import FOR_A_DRIVER, CleanPath
 
-        self._patch(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
-        # That handler answers SIGTERM with a stack dump, where we want to save the run.
-        self._patch(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
-        # It prints to standard output about dead workers, which we replace and log ourselves.
-        self._patch(worker, "listen_error_messages", lambda *_: None)
+        for setting in FOR_A_DRIVER:
+            self._patch(*setting)
         # Ray points `breakpoint()` at its own debugger, which would outlast it.
         self._set_environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")})
         self._undo.callback(ray.shutdown)
@@ -131,13 +113,12 @@ class Session:
             raise ClusterError(f"Could not join the Ray cluster at {address}: {error}") from error
 
     def _stay_on_loopback(self) -> None:
-        """Ray read this setting at import. Left on, it swaps loopback for the outward address."""
-        from ray._private import ray_constants
+        from engine.ray_private import ON_LOOPBACK
 
-        self._patch(ray_constants, "ENABLE_RAY_CLUSTER", False)
+        self._patch(*ON_LOOPBACK)
 
     def _patch(self, module: object, name: str, value: object) -> None:
-        self._undo.callback(setattr, module, name, getattr(module, name))
+        self._undo.callback(setattr, module, name, getattr(module, name, None))
         setattr(module, name, value)
 
     def _set_environment(self, values: Mapping[str, str | None]) -> None:
@@ -147,15 +128,14 @@ class Session:
 
 def _apply(values: Mapping[str, str | None]) -> None:
     """Set or unset variables, and make Ray's core read its settings and its token again."""
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from engine.ray_private import read_settings_again
 
     for name, value in values.items():
         if value is None:
             os.environ.pop(name, None)
         else:
             os.environ[name] = value
-    Config.initialize("")
-    AuthenticationTokenLoader.instance().reset_cache()
+    read_settings_again()
 
 
 def _is_loopback(host: str) -> bool:

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -15,7 +16,7 @@ import gridbender
 from engine.errors import ClusterError
 from engine.start import FOLLOW_CLUSTER, start_executor
 from engine.stop import Stop
-from tests.engine.toy_tasks import eventually, point, toy_check, toy_cut
+from tests.engine.toy_tasks import eventually, first_time, point, toy_check, toy_cut
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Ray has no clusters on Windows")
 
@@ -121,7 +122,7 @@ def test_another_ray_or_python(running_cluster, monkeypatch, target, other):
 
 
 def test_a_machine_outside_the_cluster(running_cluster, monkeypatch):
-    monkeypatch.setattr("ray._private.services.find_node_ids", set)
+    monkeypatch.setattr("engine.ray_cluster.local_node_ids", set)
     with pytest.raises(ClusterError, match="not a node of the cluster"):
         start_executor(1, running_cluster.address)
 
@@ -202,6 +203,26 @@ def test_workers_follow_the_nodes_and_a_lost_node_loses_no_cut(cluster):
 
 
 @pytest.mark.slow
+def test_a_job_is_not_blamed_for_the_nodes_that_it_loses(cluster, monkeypatch, tmp_path):
+    def wait_on_the_first_node():
+        import ray
+
+        node_id = ray.get_runtime_context().get_node_id()
+        if first_time(tmp_path / "began"):
+            (tmp_path / f"on-{node_id}").touch()
+            time.sleep(600)
+        return node_id
+
+    monkeypatch.setattr("engine.ray_dispatch.ATTEMPTS", 1)
+    with start_executor(2, cluster.address) as executor:
+        job = executor.submit(wait_on_the_first_node)
+        (marker,) = eventually(lambda: list(tmp_path.glob("on-*")))
+        (node,) = (node for node in cluster.worker_nodes if marker.name == f"on-{node.node_id}")
+        remove_a_node(cluster, node)
+        assert job.result() == next(iter(cluster.worker_nodes)).node_id
+
+
+@pytest.mark.slow
 def test_the_callers_own_ray_is_used_and_left_running(cluster, monkeypatch):
     import ray
 
@@ -225,13 +246,13 @@ def test_the_callers_own_ray_is_used_and_left_running(cluster, monkeypatch):
 def test_an_autoscaler_sees_the_demand_and_the_run_uses_what_it_adds(cluster, monkeypatch):
     from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
-    with monkeypatch.context() as patch:
-        patch.setenv("RAY_NODE_TYPE_NAME", "spot")
-        added = [cluster.add_node(num_cpus=0)]
+    monkeypatch.setattr("engine.ray_fleet.autoscales", lambda: True)
+    added = []
     try:
         with start_executor(3, cluster.address) as executor:
             executor.load([toy_check(24, sleep_s=0.01)])
             eventually(lambda: len(nodes_used(executor)) == 2)
+            assert executor.workers == 2
 
             def cpus_wanted():
                 state = get_cluster_resource_state(cluster.head_node.get_gcs_client())
@@ -241,6 +262,7 @@ def test_an_autoscaler_sees_the_demand_and_the_run_uses_what_it_adds(cluster, mo
             eventually(lambda: cpus_wanted() == 1)
             added.append(cluster.add_node(num_cpus=1))
             eventually(lambda: len(nodes_used(executor)) == 3)
+            eventually(lambda: executor.workers == 3)
     finally:
         for node in added:
             remove_a_node(cluster, node)

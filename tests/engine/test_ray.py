@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from engine.errors import ClusterError, TaskFailed
-from engine.failures import load_failed_task
+from engine.failures import ATTEMPTS, load_failed_task
 from engine.interfaces import Check
 from engine.start import map_jobs, start_executor
 from engine.stop import Stop, Stopped
@@ -21,6 +21,7 @@ from tests.engine.toy_tasks import (
     eventually,
     misbehave,
     point,
+    process_id,
     scaled,
     toy_check,
     toy_cut,
@@ -192,6 +193,31 @@ def test_an_item_whose_worker_dies_is_run_again(on_ray, tmp_path):
     shared = {"weights": np.ones(3), "fault": "die", "marker": tmp_path / "died"}
     assert dict(map_jobs(on_ray, scaled, shared, range(5))) == {i: 3.0 * i for i in range(5)}
     assert (tmp_path / "died").exists()
+
+
+def kill_idle_workers(executor):
+    executor.wait_for_workers()
+    processes = set()
+    while len(processes) < executor.workers:
+        processes.update(process for _, process in map_jobs(executor, process_id, 0.05, range(8)))
+    for process in processes:
+        os.kill(process, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("work", ["job", pytest.param("task", marks=pytest.mark.slow)])
+def test_workers_that_died_idle_do_not_use_up_the_attempts(on_ray, work):
+    with start_executor(ATTEMPTS) as executor:
+        executor.load([toy_check(1)])
+        kill_idle_workers(executor)
+        if work == "job":
+            assert executor.submit(abs, -1).result() == 1
+        else:
+            assert runs_of(executor.run(point(), ["toy"], Stop())) == {1}
+
+
+def test_idle_workers_are_replaced_before_they_are_needed(on_ray, caplog):
+    kill_idle_workers(on_ray)
+    eventually(lambda: caplog.text.count("will be replaced") == on_ray.workers)
 
 
 def test_a_killed_pool_comes_back_whole(on_ray):

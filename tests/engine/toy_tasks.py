@@ -72,6 +72,11 @@ def scaled(shared, item):
     return float(shared["weights"].sum()) * item
 
 
+def process_id(sleep_s, _):
+    time.sleep(sleep_s)
+    return os.getpid()
+
+
 def wait_until_cancelled(started, ended):
     Path(started).touch()
     while not job_cancelled():
