@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
+import ctypes
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import highspy
 import numpy as np
@@ -55,21 +58,52 @@ def run_watched(
     HiGHS looks at its interrupt flag rarely in presolve and in sub-searches, so waiting for it
     could overrun a time limit by minutes.
     """
-    thread = threading.Thread(target=solve, daemon=True)
+    # Ctrl-C during a `join` would mark the thread as ended, whatever it is doing.
+    ended = threading.Event()
+
+    def solve_and_tell() -> None:
+        try:
+            solve()
+        finally:
+            ended.set()
+
+    thread = threading.Thread(target=solve_and_tell, daemon=True)
     thread.start()
     give_up_at = np.inf
-    while time.monotonic() < give_up_at:
-        thread.join(_POLL_S)
-        if not thread.is_alive():
-            return True
-        if should_stop():
-            give_up_at = min(give_up_at, time.monotonic() + _PATIENCE_S)
-        else:
-            meanwhile()
-    _abandoned.append(thread)
-    return False
+    try:
+        while time.monotonic() < give_up_at:
+            if ended.wait(_POLL_S):
+                thread.join()
+                return True
+            if should_stop():
+                give_up_at = min(give_up_at, time.monotonic() + _PATIENCE_S)
+            else:
+                meanwhile()
+        return False
+    finally:
+        # An error in `meanwhile`, or Ctrl-C, leaves it running too.
+        if not ended.is_set():
+            _abandoned.append(thread)
+
+
+def is_abandoned() -> bool:
+    """For a solver's callback: whether nobody waits for this solve any more."""
+    return threading.current_thread() in _abandoned
 
 
 def solver_left_running() -> bool:
-    """Whether a stopped solve is still winding down. Python cannot exit cleanly under one."""
+    """Whether a stopped solve is still winding down."""
     return any(thread.is_alive() for thread in _abandoned)
+
+
+@atexit.register
+def _park_abandoned_solves() -> None:
+    """Let Python exit under a running solve, at once and with its own status.
+
+    An exiting Python unwinds each thread that calls into it, and C++ answers with
+    `std::terminate`. So make that put the thread to sleep, as Python itself does from 3.14.
+    """
+    if solver_left_running():
+        with suppress(AttributeError, OSError, TypeError):  # Windows does not unwind.
+            set_terminate = ctypes.CDLL(highspy._core.__file__)["_ZSt13set_terminatePFvvE"]
+            set_terminate(ctypes.CDLL(None).pause)

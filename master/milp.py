@@ -14,7 +14,7 @@ import numpy as np
 from engine.cut import Floats
 from engine.interfaces import Search, Solution
 from engine.program import Program
-from master.highs import SolverError, load, run_watched
+from master.highs import SolverError, is_abandoned, load, run_watched
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
@@ -96,7 +96,7 @@ class HighsSearch:
 
         def watch(event: Any) -> None:
             self.lower_bound = max(self.lower_bound, event.data_out.mip_dual_bound)
-            event.interrupt(done())
+            event.interrupt(done() or is_abandoned())
 
         def solve() -> None:
             highs.run()
