@@ -39,7 +39,7 @@ _EXPORTS = {
     "LoopResult": "engine.loop",
     "Master": "engine.interfaces",
     "Outcome": "engine.interfaces",
-    "PyomoMaster": "master.solver",
+    "PyomoMaster": "master.user_model",
     "Search": "engine.interfaces",
     "Solution": "engine.interfaces",
     "Subproblem": "engine.interfaces",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
@@ -16,25 +18,17 @@ from master.arrays import ArrayModel
 def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]]:
     """A linear Pyomo model's matrices, each variable's columns and each constraint's rows.
 
-    A variable over a product of sets gets that shape; any other indexed one is a flat list.
+    A variable that fills a product of sets gets that shape; any other indexed one is a flat list.
     """
     if isinstance(model, ArrayModel):
         return model.compile()
     import pyomo.environ as pyo
     from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-    layout: dict[str, Ints] = {}
-    variables: list[Any] = []
-    for component in model.component_objects(pyo.Var):
-        members = list(component.values())
-        sets = component.index_set().subsets() if component.is_indexed() else ()
-        shape = [len(index_set) for index_set in sets]
-        layout[component.name] = len(variables) + np.arange(len(members)).reshape(shape)
-        variables += members
+    variables, position, layout = _lay_out(model.component_objects(pyo.Var))
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
 
     # Pyomo leaves out the columns that no row mentions, and cuts may yet need them.
-    position = {id(variable): column for column, variable in enumerate(variables)}
     columns = np.array([position[id(variable)] for variable in form.columns], dtype=np.int64)
     entries = form.A.tocoo()
     matrix = sparse.csr_array(
@@ -62,3 +56,19 @@ def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]
     for component, group in groupby(enumerate(form.rows), lambda r: r[1][0].parent_component()):
         rows.setdefault(component.name, []).extend(row for row, _ in group)
     return program, layout, {name: np.array(listed) for name, listed in rows.items()}
+
+
+def _lay_out(components: Iterable[Any]) -> tuple[list[Any], dict[int, int], dict[str, Ints]]:
+    """The variables in the order of their columns, each one's column by `id`, and the layout."""
+    components = list(components)
+    # A reference is another name for variables that have their columns already.
+    variables = [v for each in components if not each.is_reference() for v in each.values()]
+    position = {id(variable): column for column, variable in enumerate(variables)}
+    layout = {}
+    for component in components:
+        columns = np.array([position[id(v)] for v in component.values()], dtype=np.int64)
+        sets = component.index_set().subsets() if component.is_indexed() else ()
+        shape = [len(index_set) if index_set.isfinite() else -1 for index_set in sets]
+        fills = -1 not in shape and math.prod(shape) == len(columns)
+        layout[component.name] = columns.reshape(shape) if fills else columns
+    return variables, position, layout
