@@ -22,6 +22,7 @@ SUMMARY_FORMAT = 2
 _RUN = "run.json"
 _LOCK = ".running"
 _DRAFT = ".draft"
+_REPLACEMENT = ".replacement"
 
 
 class RunFolder:
@@ -33,7 +34,7 @@ class RunFolder:
     def require_free(self, overwrite: bool) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file. Give --out a folder.")
-        if (self.path / _RUN).exists():
+        if self.holds_run:
             if not overwrite:
                 raise InputError(
                     f"{self.path}: this folder holds another run. Choose another with --out, "
@@ -66,20 +67,39 @@ class RunFolder:
                 (self.path / _LOCK).unlink()
             lock.release()
 
+    @property
+    def replacement(self) -> RunFolder:
+        """Where a run that overwrites a plan works, until it has an answer of its own."""
+        return RunFolder(self.path / _REPLACEMENT)
+
+    @property
+    def holds_run(self) -> bool:
+        return (self.path / _RUN).is_file()
+
+    @property
+    def holds_plan(self) -> bool:
+        with suppress(InputError):
+            return bool(self.read_json("summary.json").get("tables"))
+        return False
+
     def start(self, file: StudyFile) -> None:
         """Copy the inputs in, in place of any earlier run. Files that no run wrote are kept."""
         with self._draft() as draft:
             file.save_inputs(draft / "inputs")
-            earlier = {}
-            with suppress(InputError):
-                earlier = self.read_json(_RUN)
-            self._remove_results(earlier)
-            for stale in (self.checkpoint, self.path / "failed"):
-                shutil.rmtree(stale, ignore_errors=True)
-            for name in _digests(self.inputs).keys() & earlier.get("inputs", {}):
-                (self.inputs / name).unlink()
-            shutil.copytree(draft / "inputs", self.inputs, dirs_exist_ok=True)
-            self._write_run({"inputs": _digests(draft / "inputs"), "results": []})
+            self._drop_replacement()
+            self._start_from(draft / "inputs")
+
+    def take_replacement(self) -> None:
+        """Copy it in before dropping it, so that a kill part-way leaves it whole for `resume`."""
+        new = self.replacement
+        self._start_from(new.inputs)
+        if new.checkpoint.exists():
+            shutil.copytree(new.checkpoint, self.checkpoint)
+        with self.new_results() as draft:
+            for name in new.read_json(_RUN)["results"]:
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(new.path / Path(name).name, draft / Path(name).name)
+        self._drop_replacement()
 
     def fingerprint(self) -> str:
         """Stands for the inputs, which must be as they were when the run began."""
@@ -118,7 +138,7 @@ class RunFolder:
         path = self.path / name
         if not path.is_file():
             advice = "Give the folder that `gridbender solve` wrote."
-            if (self.path / _RUN).is_file():
+            if self.holds_run:
                 advice = f"The run did not finish: go on with `gridbender resume {self.path}`."
             raise InputError(f"{self.path}: there is no {name} here. {advice}")
         try:
@@ -135,6 +155,23 @@ class RunFolder:
                 f"{newest}. Upgrade gridbender."
             )
         return content
+
+    def _start_from(self, inputs: Path) -> None:
+        earlier = {}
+        with suppress(InputError):
+            earlier = self.read_json(_RUN)
+        self._remove_results(earlier)
+        for stale in (self.checkpoint, self.path / "failed"):
+            shutil.rmtree(stale, ignore_errors=True)
+        for name in _digests(self.inputs).keys() & earlier.get("inputs", {}):
+            (self.inputs / name).unlink()
+        # First, so that the folder is known as a run's even if the copy is cut short.
+        self._write_run({"inputs": _digests(inputs), "results": []})
+        shutil.copytree(inputs, self.inputs, dirs_exist_ok=True)
+
+    def _drop_replacement(self) -> None:
+        (self.replacement.path / _RUN).unlink(missing_ok=True)
+        shutil.rmtree(self.replacement.path, ignore_errors=True)
 
     def _write_run(self, content: dict[str, Any]) -> None:
         write_json(self.path / _RUN, {"format": FORMAT} | content)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,8 @@ def solve(
     whose `status` and `ending` say so.
     """
     options = run_options(workers, address, time_limit_s, Progress(progress, on_round))
-    return solve_study(read_study(study, overrides, tables), out, options, overwrite)
+    with options.progress.live():
+        return solve_study(read_study(study, overrides, tables), out, options, overwrite)
 
 
 def resume(
@@ -76,11 +78,13 @@ def resume(
 
 
 def resume_run(folder: str | Path, options: RunOptions) -> Result:
-    run = RunFolder(folder)
+    given = RunFolder(folder)
+    run = given.replacement if given.replacement.holds_run else given
     run.fingerprint()
     run.require_checkpoint()
-    with run.locked():
-        return _run(read_study(run.inputs), run, options)
+    with given.locked(), options.progress.live():
+        study = read_study(run.inputs)
+        return _run(study, run, options) if run is given else _replace(study, given, options)
 
 
 def run_options(
@@ -103,6 +107,10 @@ def solve_study(
     folder.require_free(overwrite)
     with folder.locked():
         folder.require_free(overwrite)
+        if folder.replacement.holds_run and folder.replacement.holds_plan:
+            folder.take_replacement()
+        if folder.holds_plan:
+            return _replace(study, folder, options, afresh=True)
         return _run(study, folder, options, afresh=True)
 
 
@@ -117,6 +125,21 @@ def _choose_workers(study: Study, options: RunOptions) -> int:
         return FOLLOW_CLUSTER
     workers = min(usable_cores(), study.useful_workers())
     return workers if workers > 1 else 0
+
+
+def _replace(study: Study, folder: RunFolder, options: RunOptions, afresh: bool = False) -> Result:
+    """Run beside the folder's plan, which goes only for a new one or a verdict of infeasible."""
+    try:
+        with folder.replacement.locked():
+            result = _run(study, folder.replacement, options, afresh)
+    finally:
+        with suppress(OSError):  # It is empty where the run could not start.
+            folder.replacement.path.rmdir()
+    if result.status == "no-solution":
+        kept = f"{folder.path} keeps its earlier plan until this run has one."
+        return replace(result, summary=result.summary | {"warnings": [*result.warnings, kept]})
+    folder.take_replacement()
+    return replace(result, folder=folder.path)
 
 
 def _run(
@@ -145,7 +168,9 @@ def _run(
                 folder.start(study.file)
             where = "in this process" if workers == 0 else "on Ray actors"
             progress.say(f"Solving {study.file.name} ({study.file.kind}) {where}.")
+            progress.doing("building the master")
             master, checks = study.build()
+            progress.doing("solving the master")
             built_s = stop.elapsed_s
             checkpoint = None
             if folder is not None:
@@ -161,6 +186,7 @@ def _run(
                 observer=progress,
             ).run()
             workers, startup_s = executor.workers, built_s + executor.startup_s
+        progress.doing("verifying" if outcome.state.best else "looking for the cause")
         summary, tables = conclude(study, master, outcome, stop)
         rounds = outcome.state.rounds
         summary["workers"] = workers
@@ -173,6 +199,7 @@ def _run(
         path = None if folder is None else folder.path
         result = Result(summary, tables, trace_table(rounds), progress.task_table(), path)
         if folder is not None:
+            progress.doing("writing the results")
             _write(study, result, folder)
     return result
 

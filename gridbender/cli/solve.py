@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 import sys
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from gridbender.cli.common import Commands
 from gridbender.cli.sweep import announce_sweep
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from gridbender.result import Result
 
 
@@ -36,9 +39,11 @@ def solve(arguments: argparse.Namespace) -> int:
 
     progress = Progress(show=not arguments.quiet)
     options = run_options(arguments.workers, arguments.address, arguments.time_limit, progress)
-    study = read_study(arguments.study, arguments.overrides)
-    out = arguments.out or unused_folder(study.file.name)
-    return _announce(solve_study(study, out, options, arguments.overwrite))
+    with progress.live():
+        study = read_study(arguments.study, arguments.overrides)
+        out = arguments.out or unused_folder(study.file.name)
+        result = solve_study(study, out, options, arguments.overwrite)
+    return _announce(result, out, arguments.address)
 
 
 def resume(arguments: argparse.Namespace) -> int:
@@ -55,7 +60,7 @@ def resume(arguments: argparse.Namespace) -> int:
     }
     if is_sweep(arguments.folder):
         return announce_sweep(resume_sweep(arguments.folder, **options))
-    return _announce(run.resume(arguments.folder, **options))
+    return _announce(run.resume(arguments.folder, **options), arguments.folder, arguments.address)
 
 
 def exit_status(result: Result) -> int:
@@ -68,7 +73,7 @@ def exit_status(result: Result) -> int:
     return common.OUT_OF_TIME if result.ending == "time-limit" else common.FAILED
 
 
-def _announce(result: Result) -> int:
+def _announce(result: Result, folder: str | Path, address: str | None) -> int:
     common.print_warnings(result.warnings)
     for sentence in result.explanation:
         print(sentence, file=sys.stderr)
@@ -79,8 +84,9 @@ def _announce(result: Result) -> int:
         _announce_bounds(result)
     print(f"Time:         {result.seconds['total']:.1f} s, with {result.workers} workers")
     print(f"Results:      {result.folder} (open report.html)")
-    if result.solved and result.ending in ("interrupted", "time-limit"):
-        print(f"To go on:     gridbender resume {result.folder}")
+    if result.ending in ("interrupted", "time-limit"):
+        cluster = [] if address is None else ["--address", address]
+        print(f"To go on:     gridbender resume {shlex.join([str(folder), *cluster])}")
     return exit_status(result)
 
 

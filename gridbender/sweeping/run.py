@@ -44,7 +44,11 @@ def sweep(
     options = run_options(workers, address, time_limit_s, Progress(progress))
     dimensions, folder = read_dimensions(vary), SweepFolder(out)
     folder.require_free()
-    with staged(study, overrides, dimensions) as (stage, manifest), folder.locked():
+    with (
+        options.progress.live(),
+        staged(study, overrides, dimensions) as (stage, manifest),
+        folder.locked(),
+    ):
         folder.start(stage, manifest | {"evaluate": evaluate}, overwrite)
         return _finish(folder, options, time_limit_s)
 
@@ -77,7 +81,7 @@ def _finish(folder: SweepFolder, options: RunOptions, time_limit_s: float | None
     done = len(grid) - len(waiting)
     say(f"Sweeping {name}: {len(grid):,} points{f', of which {done:,} are done' if done else ''}.")
     try:
-        with stop.on_signals(), suppress(Stopped):
+        with stop.on_signals(), options.progress.live("solving points"), suppress(Stopped):
             work = point.Work(time_limit_s, evaluate)
             for position, fault in _solve(grid, folders, waiting, work, options, stop):
                 rows[position], done = point_row(folders[position], fault), done + 1
