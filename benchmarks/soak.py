@@ -41,7 +41,8 @@ def disturbed_run(
     settings: Settings, kills: Sequence[str], folder: Path, undisturbed: gridbender.Result
 ) -> Ledger:
     """Solve under these kills, as far as the run lasts. Raises `Lost` unless it ends well."""
-    (folder / "settings.json").write_text(json.dumps(asdict(settings)))
+    told = asdict(settings) | {"rounds": undisturbed.iterations}
+    (folder / "settings.json").write_text(json.dumps(told))
     Ledger(folder).write(planned=list(kills))
     run, drivers = RunFolder(folder / "run"), 0
     while True:

@@ -31,20 +31,28 @@ from engine.ray_pool import DurablePool
 from engine.state import Round
 from gridbender.folder import RunFolder
 
+# For kills that found no victim, and for a run that takes a shorter path.
+_SPARE_ROUNDS = 2
+
 
 class Killer:
-    """Strikes at a random moment of a round, with the next kill of the ledger."""
+    """Spreads the ledger's kills over the rounds, each at a random moment of its round."""
 
-    def __init__(self, ledger: Ledger, seed: int) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, seed: int, expected_rounds: int) -> None:
+        self._ledger, self._expected_rounds = ledger, expected_rounds
         self._random = random.Random(f"{seed}/{len(ledger.done)}")
         self._timer: threading.Timer | None = None
 
     def arm(self, round_s: float, recover: Callable[[], None]) -> None:
-        if not self._ledger.next_kill or (self._timer and self._timer.is_alive()):
+        ledger = self._ledger
+        if self._timer is not None:
+            self._timer.join()
+        kills = len(ledger.planned) - len(ledger.done)
+        rounds = self._expected_rounds - _SPARE_ROUNDS - ledger.rounds
+        if not kills or self._random.random() * rounds > kills:
             return
         # Small rounds outrun a worker's start, and most kills should meet a working fleet.
-        if self._random.random() < 0.75:
+        if self._random.random() < 0.75 or rounds < kills:
             recover()
         self._timer = threading.Timer(self._random.uniform(0, round_s), self._strike)
         self._timer.start()
@@ -133,7 +141,7 @@ class Auditor:
 
 def main(folder: Path) -> None:
     settings, ledger = json.loads((folder / "settings.json").read_text()), Ledger(folder)
-    killer = Killer(ledger, settings["seed"])
+    killer = Killer(ledger, settings["seed"], settings["rounds"])
     auditor = Auditor(folder, ledger, killer)
     auditor.watch()
     options = {"workers": settings["workers"], "on_round": auditor.on_round}

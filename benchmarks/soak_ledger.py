@@ -71,7 +71,7 @@ def _require(keys: set[str], cuts: Sequence[Cut], place: str) -> None:
 
 @dataclass
 class Recorded:
-    """In place of a check's `build`. Each task writes its cuts down before anything can lose them."""
+    """In place of a check's `build`. Each task writes its cuts down before they can be lost."""
 
     build: Callable[[], Subproblem]
     records: Path

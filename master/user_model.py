@@ -64,7 +64,7 @@ class PyomoMaster(studies.PyomoMaster):
         for entry in np.flatnonzero(lost | ~(size < _LARGEST)):
             yield (
                 f"The constraint '{constraint[entries.row[entry]]}' multiplies "
-                f"'{self._names[entries.col[entry]]}' by {entries.data[entry]:g}. The solver keeps "
+                f"'{self._names[int(entries.col[entry])]}' by {entries.data[entry]:g}. The solver keeps "
                 f"only sizes between {_SMALLEST:g} and {_LARGEST:g}: rescale one or the other."
             )
         for column in np.flatnonzero(~(abs(program.cost) < _INFINITE)):

@@ -10,15 +10,13 @@ from benchmarks.soak import KINDS, Settings, disturbed_run
 from benchmarks.soak_ledger import Ledger, Lost
 from engine.checkpoint import Checkpoint
 from engine.state import LoopState, Plan
-from tests.commitment.small_studies import random_study
 from tests.engine.toy_tasks import toy_cut
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 def test_a_run_survives_each_kind_of_kill(tmp_path):
-    study = random_study(tmp_path / "study", 2, security={"ac": True}, solver={"gap": 0.001})
-    undisturbed = gridbender.solve(study, workers=0)
-    ledger = disturbed_run(Settings(str(study), workers=2), list(KINDS), tmp_path, undisturbed)
+    undisturbed = gridbender.solve("voltage69", workers=0)
+    ledger = disturbed_run(Settings("voltage69", workers=2), list(KINDS), tmp_path, undisturbed)
     assert ledger.done == list(KINDS)
     assert ledger.owed
 
