@@ -62,10 +62,11 @@ class PyomoMaster(studies.PyomoMaster):
         lost = (size <= _SMALLEST) & (size * reach[entries.col] > _FEASIBILITY_TOLERANCE)
         constraint = {int(row): name for name, rows in self.rows.items() for row in rows}
         for entry in np.flatnonzero(lost | ~(size < _LARGEST)):
+            row, column = int(entries.row[entry]), int(entries.col[entry])
             yield (
-                f"The constraint '{constraint[entries.row[entry]]}' multiplies "
-                f"'{self._names[int(entries.col[entry])]}' by {entries.data[entry]:g}. The solver keeps "
-                f"only sizes between {_SMALLEST:g} and {_LARGEST:g}: rescale one or the other."
+                f"The constraint '{constraint[row]}' multiplies '{self._names[column]}' by "
+                f"{entries.data[entry]:g}. The solver keeps only sizes between {_SMALLEST:g} and "
+                f"{_LARGEST:g}: rescale the constraint or the variable."
             )
         for column in np.flatnonzero(~(abs(program.cost) < _INFINITE)):
             yield f"'{self._names[column]}' costs {program.cost[column]:g}. Rescale the objective."
