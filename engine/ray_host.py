@@ -86,6 +86,14 @@ def start_node(folder: Path, cpus: int) -> Any:
     return QuietNode(parameters, head=True, shutdown_at_exit=False, ray_init_cluster=True)
 
 
+def start_patiently(folder: Path, cpus: int) -> Any:
+    """Ray gives its node a fixed 30 s, which a busy machine can miss."""
+    with suppress(Exception):
+        return start_node(folder, cpus)
+    kill_descendants()
+    return start_node(folder, cpus)
+
+
 def main(folder: Path, cpus: int) -> None:
     def leave(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -101,7 +109,7 @@ def main(folder: Path, cpus: int) -> None:
     signal.signal(signal.SIGTERM, leave)
     threading.Thread(target=leave_when_told, daemon=True).start()
     try:
-        node = start_node(folder, cpus)
+        node = start_patiently(folder, cpus)
     except BaseException:
         kill_descendants()  # The folder stays, for the parent to read the error from.
         raise

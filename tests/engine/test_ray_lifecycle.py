@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from engine.ray_host import is_alive
+from engine.ray_local import ADDRESS_FILE, short_temp_folder
 from tests.engine.toy_tasks import eventually
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -89,6 +90,31 @@ def test_sigterm_reaches_the_stop_and_prints_nothing(tmp_path):
 def test_ray_starts_twice_after_the_user_imported_it(tmp_path):
     with program([*DRIVER, "twice"], tmp_path) as driver:
         assert driver.communicate(timeout=300) == ("ran twice\n", "")
+
+
+SLOW_FIRST_START = """
+import sys
+from pathlib import Path
+from engine import ray_host
+
+def time_out(*arguments):
+    ray_host.start_node = start
+    start(*arguments)
+    raise Exception("The current node timed out during startup.")
+
+start, ray_host.start_node = ray_host.start_node, time_out
+ray_host.main(Path(sys.argv[1]), 1)
+"""
+
+
+@pytest.mark.slow
+def test_a_node_that_misses_its_start_is_started_again():
+    folder = short_temp_folder()
+    command = [sys.executable, "-c", SLOW_FIRST_START, folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as host:
+        eventually(lambda: (folder / ADDRESS_FILE).exists() or host.poll() is not None)
+        running = filter(is_alive, psutil.Process(host.pid).children())
+        assert [process.name() for process in running].count("raylet") == 1
 
 
 @pytest.fixture
