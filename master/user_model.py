@@ -68,7 +68,7 @@ class PyomoMaster(studies.PyomoMaster):
                 f"{entries.data[entry]:g}. The solver keeps only sizes between {_SMALLEST:g} and "
                 f"{_LARGEST:g}: rescale the constraint or the variable."
             )
-        for column in np.flatnonzero(~(abs(program.cost) < _INFINITE)):
+        for column in np.flatnonzero(~(abs(program.cost) < _INFINITE)).tolist():
             yield f"'{self._names[column]}' costs {program.cost[column]:g}. Rescale the objective."
 
     def _refuse_if_unbounded(self) -> None:
