@@ -97,13 +97,13 @@ class AcDispatch:
         """An optimum far dearer than the master expects may be a poor local one."""
         model, reduced = visit.model, visit.model.reduced(held)
         small = len(model.case.network.buses) <= _SMALL_NETWORK
-        expected = held.cost @ visit.values[model.rows.columns]
+        expected = float(held.cost @ visit.values[model.rows.columns])
         doubted = expected + (_DOUBT_SMALL if small else _DOUBT) * max(
             abs(expected), model.usual_cost / 10
         )
 
         def cost(attempt: Attempt) -> float:
-            return held.cost @ attempt.optimum.point[model.own] if attempt.secure else np.inf
+            return float(held.cost @ attempt.optimum.point[model.own]) if attempt.secure else np.inf
 
         best, start = self._opf.solve(visit, reduced, insist), visit.start
         for band_share in _BAND_SHARES:

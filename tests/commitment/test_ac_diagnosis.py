@@ -149,7 +149,9 @@ def test_no_plan_for_rts24_survives_the_loss_of_its_cable(tmp_path, capsys, peri
     voltage_pu = re.search(r"loss of line 6-10: the voltage at bus 6 is ([\d.]+) p\.u\.", text)[1]
     assert 0.6 < float(voltage_pu) < 0.85
     assert advised_skips(text) == 'security.skip_outages = ["line 6-10"]'
-    assert run([*solve, "--set", advised_skips(text), "--out", str(tmp_path / "second")]) == 0
+    # Any verified plan shows that the advice works, so spare the search for a good one.
+    mended = ["--set", advised_skips(text), "--set", "solver.gap=0.5"]
+    assert run([*solve, *mended, "--out", str(tmp_path / "second")]) == 0
 
 
 def test_a_stalled_run_says_how_far_the_relaxation_undercuts_its_own_units(tmp_path):
