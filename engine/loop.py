@@ -168,7 +168,7 @@ class Loop:
         while not self._closed:
             self.stop.raise_if_requested()
             if self._guided is not None and not self._guided.patience(self.state.best is not None):
-                raise _Ended("stalled")
+                raise _Ended("stalled" if self.state.best else "locally-infeasible")
             cuts, before = self._rounds.cuts_added, self._bounds()
             found = self.master.search(
                 self._best(), self._closing_bound(), master_gap, self.stop, self.executor

@@ -24,6 +24,7 @@ from master.milp import HighsSearch, MilpRequest
 _PATIENCE_BUS_PERIODS = 1500
 _MOST_PATIENCE = 60
 _FAILED_IMPROVEMENTS = 2
+_HOPELESS_TRIES = 3
 # Shares of the requested gap: the least gain worth a new commitment.
 _WORTHWHILE = 0.25
 _WANTED = 1e-3
@@ -39,7 +40,7 @@ class AcCommitmentMaster(CommitmentMaster):
         self._redispatch = Redispatch(case, self.program, self.layout)
         self._choices = np.concatenate([self.layout["on"].ravel(), self.layout["segment_full"]])
         self._links_periods = _links_periods(self.program, self.column_period)
-        self._hopeless, self._bound = False, 0.0
+        self._hopeless_tries, self._bound = 0, 0.0
 
     def add_cuts(self, cuts: Sequence[Cut]) -> None:
         for cut in cuts:
@@ -56,9 +57,10 @@ class AcCommitmentMaster(CommitmentMaster):
         return solution
 
     def patience(self, has_plan: bool) -> int:
-        if self._effort.is_spent:
-            return 0
         rounds = _PATIENCE_BUS_PERIODS // self._case.load_mw.size
+        hopeless = not has_plan and self._hopeless_tries >= _HOPELESS_TRIES
+        if self._effort.is_spent or (hopeless and rounds < _MOST_PATIENCE):
+            return 0
         return min(_MOST_PATIENCE, max(1, rounds) if has_plan else 3 + rounds)
 
     def brief(self, solution: Solution, held: bool) -> Candidate:
@@ -95,7 +97,7 @@ class AcCommitmentMaster(CommitmentMaster):
         on, program = self.layout["on"], self.program
         running = np.round(start.values[on])
         if any("hopeless" in period for period in found):
-            self._hopeless = True
+            self._hopeless_tries += 1
             return None
         wanted = np.array([p.get("wanted_on", now) for p, now in zip(found, running, strict=True)])
         if (running - wanted).max() <= _WANTED:
@@ -155,7 +157,7 @@ class AcCommitmentMaster(CommitmentMaster):
 
     def explore(self, best: Solution | None, gap: float, stop: Stop) -> Solution | None:
         """Tangents bind only at their own commitments here, so none can hide another."""
-        if self._hopeless and best is None and self.patience(has_plan=True) < _MOST_PATIENCE:
+        if self._hopeless_tries and best is None and self.patience(has_plan=True) < _MOST_PATIENCE:
             return None
         tried = self._of_family("ac-tried")
         goal = (

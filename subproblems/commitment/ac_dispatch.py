@@ -7,6 +7,8 @@ units. Its findings are:
 - `tangent`, `tangent_columns`, `tangent_upper` and `tangent_per_load`: the local cut there (47);
 - `wanted_on`: how far each unit would run to mend the period, or `hopeless` if no units can;
 - what the next visit starts from.
+
+Once a period is hopeless no plan can come of the candidate, so a worker leaves its other periods.
 """
 
 from __future__ import annotations
@@ -51,8 +53,18 @@ class AcDispatch:
         self._opf = SecureOpf(case, master.layout, risk, linear)
         self._latest_start: Findings = {}
         self._helpful_units = np.zeros(len(case.units.bus), dtype=bool)
+        self._small = len(case.network.buses) <= _SMALL_NETWORK
+        self._hopeless_values = np.zeros(0)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
+        if np.array_equal(candidate.values, self._hopeless_values):
+            return Outcome(feasible=False)
+        outcome = self._solve(candidate, task)
+        if "hopeless" in outcome.findings and not self._small:
+            self._hopeless_values = candidate.values
+        return outcome
+
+    def _solve(self, candidate: Candidate, task: Task) -> Outcome:
         model, values, known = self._models[task.index], candidate.values, task.previous
         held = model.rows.within_room(values)
         signature = _signature(held)
@@ -95,8 +107,7 @@ class AcDispatch:
 
     def _best_of_starts(self, visit: Visit, held: Program, insist: bool) -> Attempt:
         """An optimum far dearer than the master expects may be a poor local one."""
-        model, reduced = visit.model, visit.model.reduced(held)
-        small = len(model.case.network.buses) <= _SMALL_NETWORK
+        model, reduced, small = visit.model, visit.model.reduced(held), self._small
         expected = float(held.cost @ visit.values[model.rows.columns])
         doubted = expected + (_DOUBT_SMALL if small else _DOUBT) * max(
             abs(expected), model.usual_cost / 10
