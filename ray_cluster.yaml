@@ -26,6 +26,9 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.xlarge
+      # Ubuntu 24.04 in us-west-2; docs/clusters.md shows how to find another region's. With no
+      # image named, Ray takes Ubuntu 18.04, which is too old for the wheels.
+      ImageId: &image ami-00f46ccd1cbfb363e
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 256}
@@ -35,6 +38,11 @@ available_node_types:
     resources: {CPU: 8}
     node_config:
       InstanceType: c6i.2xlarge
+      ImageId: *image
+      # The image's own 8 GB leave little room for the packages and Ray's logs.
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 40}
       InstanceMarketOptions: {MarketType: spot}
 
 file_mounts:
@@ -48,12 +56,14 @@ setup_commands:
   - chmod 600 ~/.ray/auth_token
   - test -x ~/.local/bin/uv || curl -LsSf https://astral.sh/uv/install.sh | sh
   - test -d ~/venv || ~/.local/bin/uv venv --seed --python 3.11.7 ~/venv
-  - ~/venv/bin/pip install -c ~/gridbender/constraints.txt ~/gridbender 'ray[default]'
+  - >-
+    ~/venv/bin/pip install --only-binary=:all: -c ~/gridbender/constraints.txt
+    ~/gridbender 'ray[default]'
   - >-
     grep -q RAY_AUTH_MODE ~/.bashrc ||
     echo 'export PATH=~/venv/bin:$PATH RAY_AUTH_MODE=token' >> ~/.bashrc
 head_setup_commands:
-  - ~/venv/bin/pip install boto3
+  - '~/venv/bin/pip install --only-binary=:all: boto3'
 
 head_start_ray_commands:
   - ray stop

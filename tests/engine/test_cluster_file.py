@@ -32,3 +32,12 @@ def test_every_node_asks_for_the_token_and_no_port_is_opened():
         assert "RAY_AUTH_MODE=token ray start" in CONFIG[f"{role}_start_ray_commands"][-1]
     assert "security_group" not in CONFIG["provider"]
     assert "0.0.0.0" not in yaml.safe_dump(CONFIG)
+
+
+def test_every_node_has_one_named_image_and_compiles_nothing():
+    (image,) = {kind["node_config"]["ImageId"] for kind in CONFIG["available_node_types"].values()}
+    assert image.startswith("ami-")
+    commands = CONFIG["setup_commands"] + CONFIG["head_setup_commands"]
+    installs = [command for command in commands if "pip install" in command]
+    assert installs
+    assert all("--only-binary=:all:" in command for command in installs)
