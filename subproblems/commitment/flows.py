@@ -76,7 +76,7 @@ class ChanceFlows:
         """
         total = factors.sum(axis=0)
         response = errors_mw.sum(axis=1) @ factors[:, self.case.units.bus]
-        terms = self.injections.terms(total, period)
+        terms = self.injections.terms(total, period, movable_only=True)
         terms.append((self.layout["participation"][period], -response))
         constant_mw = total @ self.injections.fixed_mw(period) + offset_mw.sum()
         return terms, float(constant_mw + (factors[:, self.site_bus] * errors_mw).sum())

@@ -73,12 +73,21 @@ class Injections:
         factors, buses, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
         return sparse.csr_array((factors, (buses, columns)), (len(self._case.network.buses), width))
 
-    def terms(self, weights: Floats, period: int) -> Terms:
-        """`weights · (net_mw - fixed_mw)`, in the master's columns."""
-        terms: Terms = [
-            (self._layout[source.variable][period], source.factor * weights[source.bus])
-            for source in self._sources
-        ]
+    def terms(self, weights: Floats, period: int, *, movable_only: bool = False) -> Terms:
+        """`weights · (net_mw - fixed_mw)`, in the master's columns.
+
+        `movable_only` leaves out the shedding at buses with no load.
+        """
+        terms: Terms = []
+        for source in self._sources:
+            columns, slopes = (
+                self._layout[source.variable][period],
+                source.factor * weights[source.bus],
+            )
+            if movable_only and source.variable == "shed":
+                loaded = self._case.load_mw[period] > 0
+                columns, slopes = columns[loaded], slopes[loaded]
+            terms.append((columns, slopes))
         return [*terms, (self._layout["loss"][period], -weights @ self._case.loss_share(period))]
 
     def overload_mw(self, values: Floats, period: int) -> Floats:

@@ -9,13 +9,16 @@ import numpy as np
 
 from ambiguity import RiskModel
 from cases.commitment.case import CommitmentCase
-from cases.network import Floats
+from cases.network import Floats, Ints
 from engine.cut import Cut
 from engine.interfaces import Candidate, Layout, Outcome, Task
 from subproblems.commitment.flows import SIDES, ChanceFlows, FlowState
 from subproblems.commitment.outage_screen import OutageScreen
+from subproblems.commitment.pockets import Pockets
 
 _PAIRS_AT_ONCE = 2000
+# A row over more buses than this waits a round, if its cosine with a worse one is over `_ALIKE`.
+_LONG_ROW, _ALIKE = 500, 0.99
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,14 @@ class _Breach:
     sign: float
     limit_mw: float
     errors_mw: Floats
+
+    @property
+    def pair(self) -> Ints:
+        return np.array([self.line, self.line if self.outage is None else self.outage])
+
+    @property
+    def weights(self) -> Floats:
+        return self.sign * np.array([1.0, self.factor])
 
 
 class LineLimits:
@@ -46,21 +57,53 @@ class LineLimits:
         self._outage_risk = outage_risk
         skipped = case.unchecked_branches()
         self._screen = OutageScreen(self._flows.dc, skipped) if case.security.line_outages else None
+        self._pockets = None if case.security.ac else Pockets(case, layout)
         self._most_cuts = max(6, len(case.network.branches) // 100)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
         period = task.index
         state = self._flows.state(candidate.values, period)
         tolerance_mw = self._flows.injections.tolerances(candidate, period).limit_mw
+        pockets = None if candidate.integral else self._pockets
+        # A limit that only just holds may still be worth rounding.
+        least_mw = -tolerance_mw if pockets else tolerance_mw
         breaches = [
-            *self._normal_breaches(state, tolerance_mw),
-            *self._outage_breaches(state, period, tolerance_mw),
+            *self._normal_breaches(state, least_mw),
+            *self._outage_breaches(state, period, least_mw),
         ]
         worst: dict[int, _Breach] = {}
         for breach in sorted(breaches, key=lambda breach: -breach.excess_mw):
-            if len(worst) < self._most_cuts:
-                worst.setdefault(breach.line, breach)
-        return Outcome([self._cut(breach, period) for breach in worst.values()], not worst)
+            worst.setdefault(breach.line, breach)
+        broken = [breach for breach in worst.values() if breach.excess_mw > tolerance_mw]
+        cuts = self._unlike_cuts(broken[: self._most_cuts], period)
+        if pockets:
+            full = list(worst.values())[len(broken) :]
+            for breach, factors in zip(full, self._factors(full), strict=True):
+                if pockets.is_pocket(factors, candidate.values, period):
+                    cut = self._cut(breach, factors, period)
+                    rounded = pockets.rounded(cut, candidate.values, period, tolerance_mw)
+                    cuts += [cut, rounded] if rounded else []
+        return Outcome(cuts, not broken)
+
+    def _unlike_cuts(self, breaches: list[_Breach], period: int) -> list[Cut]:
+        """Lines in series or side by side give much the same row, and the worst mends the rest."""
+        factors = self._factors(breaches)
+        centred = factors - np.median(factors, axis=1, keepdims=True)
+        products = centred @ centred.T
+        sizes = np.sqrt(np.diag(products))
+        alike = products > _ALIKE * np.outer(sizes, sizes)
+        dear = np.count_nonzero(np.abs(centred) > 1e-9, axis=1) > _LONG_ROW
+        chosen: list[int] = []
+        for k in range(len(breaches)):
+            if not (dear[k] and alike[k, chosen].any()):
+                chosen.append(k)
+        return [self._cut(breaches[k], factors[k], period) for k in chosen]
+
+    def _factors(self, breaches: list[_Breach]) -> Floats:
+        """Breaches × buses."""
+        dc = self._flows.dc
+        rows = [breach.weights @ dc.shift_factors(breach.pair) for breach in breaches]
+        return np.reshape(rows, (len(breaches), len(self._network.buses)))
 
     def _normal_breaches(self, state: FlowState, tolerance_mw: float) -> list[_Breach]:
         rating_mw = self._network.branches.rating_mva
@@ -113,13 +156,11 @@ class LineLimits:
             waiting = waiting[bound_mw[waiting] > found_mw[lines[waiting]]]
         return list(worst.values())
 
-    def _cut(self, breach: _Breach, period: int) -> Cut:
+    def _cut(self, breach: _Breach, factors: Floats, period: int) -> Cut:
         flows, name = self._flows, self._network.branch_name
-        pair = np.array([breach.line, breach.line if breach.outage is None else breach.outage])
-        weights = breach.sign * np.array([[1.0, breach.factor]])
         terms, constant_mw = flows.flow_terms(
-            weights @ flows.dc.shift_factors(pair),
-            weights @ flows.dc.offset_mw[pair],
+            factors[None, :],
+            breach.weights[None, :] @ flows.dc.offset_mw[breach.pair],
             breach.errors_mw[None, :],
             period,
         )

@@ -148,12 +148,14 @@ def build_network(
     _require_one_island(label, buses, branches)
     zero, none, nowhere = np.zeros(len(buses)), np.zeros(0), np.zeros(0, dtype=np.int64)
     number = np.arange(1, len(buses) + 1)
+    # Seen from the best joined bus, the flows at the network's edges depend on few injections.
+    reference = np.bincount(np.append(branches.from_bus, branches.to_bus), minlength=1).argmax()
     return Network(
         name=name,
         base_mva=BASE_MVA,
         buses=Buses(
             number=number,
-            kind=np.where(number == 1, REFERENCE, 1),
+            kind=np.where(number == reference + 1, REFERENCE, 1),
             load_mw=load_mw.max(axis=0),
             load_mvar=zero,
             shunt_mw=zero,
@@ -168,7 +170,7 @@ def build_network(
         ),
         branches=branches,
         generators=Generators(nowhere, nowhere, none, none, none, none, none, none, none, none),
-        references=np.zeros(1, dtype=np.int64),
+        references=np.array([reference]),
     )
 
 
