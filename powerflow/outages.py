@@ -31,13 +31,19 @@ def outage_blocks(dc: DcModel, skipped: Sequence[int] = ()) -> Iterator[tuple[In
 def worst_outages(dc: DcModel, flow_mw: Floats, skipped: Sequence[int] = ()) -> tuple[Ints, Floats]:
     """For periods × branches, the outage that gives the largest flow (or -1), and that flow."""
     outage, worst_mw = np.full(flow_mw.shape, -1), np.zeros(flow_mw.shape)
-    branches = np.arange(flow_mw.shape[1])
+    size_mw = np.abs(flow_mw)
+    lead_mw = -size_mw.max(axis=0)
     for lost, factors in outage_blocks(dc, skipped):
+        # Few branches feel these outages enough to pass their worst flow so far, in any period.
+        moved_mw = (np.abs(factors) * size_mw[:, lost].max(axis=0)).max(axis=1)
+        near = np.flatnonzero(moved_mw > lead_mw + 1e-9)
+        factors, rows = factors[near], np.arange(len(near))
         for period, before_mw in enumerate(flow_mw):
-            after_mw = factors * before_mw[lost]
-            after_mw += before_mw[:, None]
+            after_mw = factors * before_mw[lost] + before_mw[near, None]
             column = np.abs(after_mw).argmax(axis=1)
-            largest_mw = after_mw[branches, column]
-            worse = np.abs(largest_mw) > np.abs(worst_mw[period]) + 1e-9
-            outage[period, worse], worst_mw[period, worse] = lost[column[worse]], largest_mw[worse]
+            largest_mw = after_mw[rows, column]
+            worse = np.abs(largest_mw) > np.abs(worst_mw[period, near]) + 1e-9
+            outage[period, near[worse]] = lost[column[worse]]
+            worst_mw[period, near[worse]] = largest_mw[worse]
+        lead_mw[near] = (np.abs(worst_mw[:, near]) - size_mw[:, near]).min(axis=0)
     return outage, worst_mw

@@ -35,6 +35,23 @@ def _quoted(text: str, always: bool = False) -> str:
 
 
 def _column_texts(column: Series) -> list[str]:
+    """Long tables repeat their names and many of their numbers, so each is spelt once."""
+    from pandas.api.types import infer_dtype
+
+    values = column.to_numpy()
+    if values.dtype == np.float64:
+        # By their bits, which tell the two zeros apart.
+        distinct, position = np.unique(values.view(np.int64), return_inverse=True)
+        texts = ["" if each != each else str(each) for each in distinct.view(float).tolist()]
+    elif values.dtype.kind in "iub" or infer_dtype(values, skipna=False) == "string":
+        position, distinct = column.factorize()
+        texts = _spelt(distinct.to_series())
+    else:
+        return _spelt(column)
+    return np.array(texts, dtype=object)[position].tolist()
+
+
+def _spelt(column: Series) -> list[str]:
     cells = np.where(column.isna(), "", column.to_numpy(dtype=object)).tolist()
     if column.dtype.kind in "fiub":
         return list(map(str, cells))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
 from ambiguity import RiskModel
-from cases.network import Floats
+from cases.network import Floats, Ints
 from gridbender.commitment_risk import CommitmentRisk
 from gridbender.verification.ac_state import verify_ac_state
 from gridbender.verification.commitment_ac_errors import verify_ac_errors
@@ -111,10 +111,13 @@ class _Flows:
         self._network = case.network
         self._dc = DcModel(case.network)
         self.flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
-        self._by_unit = self._shift_factors(case.units.bus)
         self._by_site = self._shift_factors(case.renewables.bus[case.uncertainty.sites])
-        self._response = plan.participation @ self._by_unit.T
+        self._response = self._dc.response(plan.at_buses(case.units.bus, plan.participation).T).T
         self._emergency_mw = case.network.branches.emergency_rating_mva + plan.overload_mw
+
+    @cached_property
+    def _by_unit(self) -> Floats:
+        return self._shift_factors(self._plan.case.units.bus)
 
     def line(self, period: int, branch: int) -> str:
         return f"line {self._network.branch_name(branch)} in period {period + 1}"
@@ -133,28 +136,52 @@ class _Flows:
 
     def verify_line_outages(self, risks: list[RiskModel]) -> None:
         """(30), (31). A pair's exact margin is worked out wherever a bound on it does not do."""
-        bounds_mw = [risk.margin_bound(self._exposure(t)) for t, risk in enumerate(risks)]
-        skipped = self._plan.case.unchecked_branches()
-        for lost, factors in outage_blocks(self._dc, skipped):
-            sizes = np.abs(factors)
-            for period, (risk, bound_mw) in enumerate(zip(risks, bounds_mw, strict=True)):
-                before_mw, limit_mw = self.flow_mw[period], self._emergency_mw[period]
-                after_mw = before_mw[:, None] + factors * before_mw[lost]
-                excess_mw = (
-                    np.abs(after_mw) + sizes * bound_mw[lost] + (bound_mw - limit_mw)[:, None]
+        rated = np.isfinite(self._network.branches.emergency_rating_mva)
+        if not rated.any():
+            return
+        bounds_mw = np.array([risk.margin_bound(self._exposure(t)) for t, risk in enumerate(risks)])
+        reach_mw = np.abs(self.flow_mw) + bounds_mw
+        least_room_mw = (self._emergency_mw - reach_mw).min(axis=0)
+        for lost, factors in outage_blocks(self._dc, self._plan.case.unchecked_branches()):
+            # One bound over all periods clears most lines. The nearest is always looked at.
+            moved_mw = np.abs(factors) * reach_mw[:, lost].max(axis=0)
+            moved_mw[lost, np.arange(len(lost))] = -np.inf
+            over_mw = moved_mw.max(axis=1) - least_room_mw
+            cleared = over_mw < min(0.0, over_mw.max())
+            pairs = (rated & cleared).sum() * len(lost) - (rated & cleared)[lost].sum()
+            near = np.flatnonzero(~cleared)
+            for period, risk in enumerate(risks):
+                excess_mw = self._outage_excess(
+                    period, risk, bounds_mw[period], near, lost, factors[near]
                 )
-                excess_mw[lost, np.arange(len(lost))] = -np.inf
-                line, column = np.nonzero(excess_mw > 0)
-                if len(line):
-                    exposure, direct = (
-                        rows[line] + factors[line, column, None] * rows[lost[column]]
-                        for rows in (self._exposure(period), self._by_site)
-                    )
-                    reach_mw = _reach(after_mw[line, column], _margins(risk, exposure, direct))
-                    excess_mw[line, column] = reach_mw - limit_mw[line]
-                where = partial(self._line_outage, period, lost)
+                where = partial(self._line_outage, period, near, lost)
                 tolerance_mw = self._tolerance_mw[period]
-                self._ledger.limit("line outage", excess_mw, tolerance_mw, "MW", where)
+                self._ledger.limit("line outage", excess_mw, tolerance_mw, "MW", where, int(pairs))
+
+    def _outage_excess(
+        self,
+        period: int,
+        risk: RiskModel,
+        bound_mw: Floats,
+        lines: Ints,
+        lost: Ints,
+        factors: Floats,
+    ) -> Floats:
+        """`lines` × `lost`."""
+        before_mw, limit_mw = self.flow_mw[period], self._emergency_mw[period, lines]
+        after_mw = before_mw[lines, None] + factors * before_mw[lost]
+        excess_mw = np.abs(after_mw) + np.abs(factors) * bound_mw[lost]
+        excess_mw += (bound_mw[lines] - limit_mw)[:, None]
+        excess_mw[lines[:, None] == lost] = -np.inf
+        row, column = np.nonzero(excess_mw > 0)
+        if len(row):
+            exposure, direct = (
+                each[lines[row]] + factors[row, column, None] * each[lost[column]]
+                for each in (self._exposure(period), self._by_site)
+            )
+            reach_mw = _reach(after_mw[row, column], _margins(risk, exposure, direct))
+            excess_mw[row, column] = reach_mw - limit_mw[row]
+        return excess_mw
 
     def verify_unit_outages(self, period: int, margins_mw: Floats) -> None:
         """(15), (16), (48): the least overload of any redispatch within the reserves."""
@@ -177,8 +204,9 @@ class _Flows:
         where = partial(in_period("a line after the loss of unit", plan.case.units.name), period)
         self._ledger.limit("unit outage", excess_mw, tolerance_mw, "MW", where)
 
-    def _line_outage(self, period: int, lost: np.ndarray, line: int, column: int) -> str:
-        return f"{self.line(period, line)} when {self._network.branch_name(lost[column])} is out"
+    def _line_outage(self, period: int, lines: Ints, lost: Ints, row: int, column: int) -> str:
+        out = self._network.branch_name(lost[column])
+        return f"{self.line(period, lines[row])} when {out} is out"
 
     def _exposure(self, period: int) -> Floats:
         return self._by_site - self._response[period][:, None]

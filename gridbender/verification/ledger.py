@@ -60,15 +60,25 @@ class Ledger:
         return tuple(self._entries.values())
 
     def limit(
-        self, name: str, excess: ArrayLike, tolerance: ArrayLike, unit: str, where: Where
+        self,
+        name: str,
+        excess: ArrayLike,
+        tolerance: ArrayLike,
+        unit: str,
+        where: Where,
+        cleared: int = 0,
     ) -> None:
-        """Require `excess <= tolerance` everywhere. Calls under one name add up; NaN fails."""
+        """Require `excess <= tolerance` everywhere. Calls under one name add up; NaN fails.
+
+        `cleared` counts further limits, which a bound has shown to hold.
+        """
         amounts, allowed = np.broadcast_arrays(np.atleast_1d(excess), tolerance)
         if not amounts.size:
             return
         over = np.where(np.isnan(amounts), np.inf, amounts) - allowed
         worst = np.unravel_index(over.argmax(), over.shape)
         checked, broken = int(np.count_nonzero(over > -np.inf)), int(np.count_nonzero(over > 0))
+        checked += cleared
         found = (float(amounts[worst]), float(allowed[worst]), unit, where(*map(int, worst)))
         if earlier := self._entries.get(name):
             checked, broken = checked + earlier.checked, broken + earlier.broken
