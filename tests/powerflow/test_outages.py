@@ -13,7 +13,8 @@ from tests.powerflow.networks import random_network, schedule
 
 
 def removed(network, branch):
-    left = {name: np.delete(column, branch) for name, column in vars(network.branches).items()}
+    arrays = {name: column for name, column in vars(network.branches).items() if name != "name"}
+    left = {name: np.delete(column, branch) for name, column in arrays.items()}
     return replace(network, branches=Branches(**left))
 
 
