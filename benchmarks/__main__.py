@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.processes import Options
 
-NAMES = ("pglib_uc", "outages", "ac_rounds", "opf", "growth", "pglib_days")
+NAMES = ("pglib_uc", "uc_jl", "outages", "ac_rounds", "opf", "growth", "pglib_days")
 
 
 def main() -> None:
@@ -18,11 +18,14 @@ def main() -> None:
     parser.add_argument("--baseline-seeds", type=int, default=3, help="runs of each baseline")
     parser.add_argument("--limit", type=float, default=3600, help="seconds allowed for each run")
     parser.add_argument("--studies", type=Path, help="a folder with rts24-weak and rts-gmlc")
+    parser.add_argument("--uc-jl", type=Path, help="a folder with instances/ and reference.csv")
     parser.add_argument("--only", default="", help="run the cases whose name contains this")
     given = parser.parse_args()
     if unknown := set(given.names) - set(NAMES):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
-    options = Options(given.seeds, given.baseline_seeds, given.limit, given.studies, given.only)
+    options = Options(
+        given.seeds, given.baseline_seeds, given.limit, given.studies, given.only, given.uc_jl
+    )
     for name in given.names or NAMES:
         print(f"\n## {name}", flush=True)
         table = import_module(f"benchmarks.{name}").run(options)

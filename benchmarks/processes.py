@@ -27,6 +27,7 @@ class Options:
     limit_s: float
     studies: Path | None
     only: str
+    uc_jl: Path | None = None
 
     def named_studies(self, *names: str) -> dict[str, str]:
         """`rts24` is bundled. The others are left out unless their folder is given."""
