@@ -153,7 +153,12 @@ class AcCommitmentMaster(CommitmentMaster):
             failures += gain < _WORTHWHILE * gap * abs(plan.objective)
 
     def search_on_highs(self, request: MilpRequest, stop: Stop, helpers: Helpers) -> Search:
-        return super().search_on_highs(replace(request, wait_s=self._effort.wait_s), stop, helpers)
+        request = replace(request, wait_s=self._effort.wait_s)
+        try:
+            return super().search_on_highs(request, Sooner(stop, self._effort.left_s), helpers)
+        except Stopped:
+            stop.raise_if_requested()
+            return Search([], -math.inf)
 
     def explore(self, best: Solution | None, gap: float, stop: Stop) -> Solution | None:
         """Tangents bind only at their own commitments here, so none can hide another."""

@@ -46,6 +46,11 @@ class Effort:
         return max(_SHORTEST_WAIT_S, _WAIT_SHARE * self._elapsed_s)
 
     @property
+    def left_s(self) -> float:
+        """How long a search of the master may take in all."""
+        return max(_SHORTEST_WAIT_S, self._deadline_s - self._elapsed_s)
+
+    @property
     def _elapsed_s(self) -> float:
         return time.monotonic() - self._began
 
