@@ -161,6 +161,24 @@ class Master(Protocol):
         """
 
 
+@runtime_checkable
+class SteppingMaster(Master, Protocol):
+    """A master whose `relax` returns before it has finished, so that each step is a saved round.
+
+    The objective is still a lower bound, but the point lies inside the cuts and not on them. The
+    findings of its last step go with the best plan, under "relaxation".
+    """
+
+    def begin(self, memory: Findings, helpers: Helpers) -> None:
+        """`memory` is empty, or the findings of the last relaxation before a checkpoint."""
+
+    def has_more_steps(self, closed: bool) -> bool:
+        """Whether to call `relax` again. `closed` says that the gap needs no better bound."""
+
+    def early_plan(self, stop: Stop) -> Solution | None:
+        """Integers for a first plan, if it is time for one. Asked between steps."""
+
+
 Pass = Sequence[Findings]
 """What the tasks of a `plan` check found, from one point."""
 

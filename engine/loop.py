@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from engine.checkpoint import Checkpoint
 from engine.cut import Floats
 from engine.executor import Executor
-from engine.interfaces import Check, Master, Pass, RedispatchMaster, Solution
+from engine.interfaces import Check, Master, Pass, RedispatchMaster, Solution, SteppingMaster
 from engine.rounds import Observer, Rounds
 from engine.state import LoopState
 from engine.stop import Stop, Stopped
@@ -36,6 +36,8 @@ _DEAR_ROUND = 2.5
 _SETTLED = 0.4
 _SMALLEST_GAP = 1e-7
 _SALVAGE_S = 3.0
+# A master's memory is kept as if it were that of a check with this name.
+_MASTER = "master"
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Loop:
         # A hair inside, so that a cost recomputed from the plan is within the gap too.
         self.gap = max(gap * (1 - 1e-3), _SMALLEST_GAP)
         self._guided = master if isinstance(master, RedispatchMaster) else None
+        self._stepping = master if isinstance(master, SteppingMaster) else None
         self._rounds = Rounds(
             master, checks, executor, stop or Stop(), checkpoint, observer or Observer()
         )
@@ -93,6 +96,8 @@ class Loop:
         ending: Ending = "converged"
         try:
             self._rounds.open()
+            if self._stepping is not None:
+                self._stepping.begin(self.state.memory.get(_MASTER, {}).get(0, {}), self.executor)
             self._run_phases()
         except _Ended as ended:
             ending = ended.ending
@@ -100,6 +105,9 @@ class Loop:
             ending = "converged" if self._closed else "stopped"
         # Local cuts, and rounding, can lift the bound past a plan that has been checked.
         self.state.lower_bound = min(self.state.lower_bound, self.state.upper_bound)
+        if (best := self.state.best) is not None and _MASTER in self.state.memory:
+            findings = best.findings | {"relaxation": [self.state.memory[_MASTER][0]]}
+            self.state.best = replace(best, findings=findings)
         return LoopResult(ending, self.state, tuple(self._rounds.notes), self._rounds.earlier_s)
 
     @property
@@ -136,8 +144,12 @@ class Loop:
             flat = self._negligible(gain if self._guided is None else gain / _DEAR_ROUND, solution)
             if settled and flat and self._guided is not None:
                 break
+            if self._stepping is not None:
+                self.state.remember(_MASTER, 0, solution.findings)
             verdict = self._rounds.check(solution, every_stage=settled and only_bound, held=False)
             previous = solution.objective
+            if self._stepping is not None and self._steps_on(self._stepping):
+                continue
             if self._closed or not verdict.cuts:
                 break
             if verdict.complete and only_bound:
@@ -145,6 +157,12 @@ class Loop:
                     break
                 last_complete = solution.objective
         self.state.phase = "proposals"
+
+    def _steps_on(self, master: SteppingMaster) -> bool:
+        """Between two steps of the bound, settle a first plan if there is one to be had."""
+        if self.state.best is None and (early := master.early_plan(self.stop)) is not None:
+            self._settle(early.values)
+        return master.has_more_steps(self._closed)
 
     def _take_proposals(self) -> None:
         for proposal in self.master.propose(self._best, self.gap, self.stop, self.executor):

@@ -11,7 +11,7 @@ from engine.active_cuts import ActiveCuts
 from engine.checkpoint import Checkpoint
 from engine.cut import Cut
 from engine.executor import Executor, TaskReport
-from engine.interfaces import Candidate, Check, Master, RedispatchMaster, Solution
+from engine.interfaces import Candidate, Check, Master, RedispatchMaster, Solution, SteppingMaster
 from engine.state import LoopState, Plan, Round
 from engine.stop import Stop
 
@@ -55,6 +55,7 @@ class Rounds:
         self._executor, self._checkpoint, self._observer = executor, checkpoint, observer
         self._checks = [check for check in checks if check.tasks]
         self._guided = master if isinstance(master, RedispatchMaster) else None
+        self._stepping = isinstance(master, SteppingMaster)
         self._reports: list[TaskReport] = []
         self._new_cuts, self._subproblems_s = 0, 0.0
         self._started, self._startup_s = time.monotonic(), executor.startup_s
@@ -91,7 +92,9 @@ class Rounds:
         The `bound` checks run only if asked for. `held` says that the master's integers were.
         """
         self.stop.raise_if_requested()
-        self.active.retire_slack(solution.values)
+        # At a stepping master's points, even the cuts that bind are a little slack.
+        if held or not self._stepping:
+            self.active.retire_slack(solution.values)
         self._executor.pool.restore_violated(solution.values)
         checks = [c for c in self._checks if c.role == "limit" or (bound and c.role == "bound")]
         waiting = sorted({check.stage for check in checks})

@@ -83,6 +83,7 @@ class CommitmentStudy(Study):
 
     def build(self) -> tuple[Master, Sequence[Check]]:
         from master.commitment.ac_solver import AcCommitmentMaster
+        from master.commitment.choice import master_without_ac
         from master.commitment.model import ReserveNeeds
         from master.commitment.solver import CommitmentMaster
         from subproblems.commitment.checks import ac_checks, linear_checks
@@ -90,8 +91,10 @@ class CommitmentStudy(Study):
 
         case, risk = self.case, self.risk
         needs = ReserveNeeds(risk.reserve_up_mw, risk.reserve_down_mw) if risk.uncertain else None
-        master = (AcCommitmentMaster if case.security.ac else CommitmentMaster)(case, needs)
-        checks = linear_checks(case, master.layout, risk.line, risk.line_outage)
+        master = (AcCommitmentMaster if case.security.ac else master_without_ac)(case, needs)
+        # Pricing rounds its own pockets, once it has the convex-hull prices that this would spoil.
+        whole = type(master) is CommitmentMaster
+        checks = linear_checks(case, master.layout, risk.line, risk.line_outage, whole)
         if not case.security.ac:
             return master, checks
         rows = MasterRows(master.program, master.layout, master.column_period)

@@ -34,6 +34,8 @@ def tabulate_commitment(
     else:
         schedule.va_deg = dc.angles_deg(schedule.lossless_injection_mw().T).T
     price = plan.findings["master"][0]["extra_load"]
+    relaxation = plan.findings.get("relaxation", [{}])[0]
+    hull = {name: relaxation[name] for name in ["convex_hull_price"] if name in relaxation}
     tables = {
         **_equipment_tables(case, schedule),
         "buses": long_table(
@@ -45,6 +47,7 @@ def tabulate_commitment(
             price=price,
             load_mw=case.load_mw,
             shed_mw=schedule.shed_mw,
+            **hull,
         ),
         "branches": _branch_table(case, schedule, dc),
     }

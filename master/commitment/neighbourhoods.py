@@ -32,9 +32,9 @@ LEAN_SEARCH = {
     "mip_allow_restart": False,
     "presolve_rule_off": 1 << 15,  # probing
 }
-_OPTIONS = LEAN_SEARCH | {"mip_detect_symmetry": False, "mip_max_nodes": 30, "parallel": "off"}
+SMALL_SEARCH = LEAN_SEARCH | {"mip_detect_symmetry": False, "mip_max_nodes": 30, "parallel": "off"}
 # A neighbourhood is searched to this share of the requested gap.
-_GAP_SHARE = 0.1
+GAP_SHARE = 0.1
 _RIVALS = 12
 _LARGE_FLEET = 150
 _NEARLY_RUNNING = 0.75
@@ -65,7 +65,7 @@ class Neighbourhoods:
         self._fleet, self._relaxed, self._seed = fleet, relaxed, seed
         self._running = relaxed[fleet.on]
         self._fractional = fractions(self._running) > 0
-        self._core = _widened(self._fractional, 1) | _switches(self._running)
+        self._core = widened(self._fractional, 1) | _switches(self._running)
         self._windows_seen: set[tuple[int, bytes]] = set()
 
     def for_diving(self) -> Program:
@@ -73,7 +73,7 @@ class Neighbourhoods:
 
         A large fleet has enough of them at its margin, and the rest would only slow the dive.
         """
-        free = _widened(self._core, 1)
+        free = widened(self._core, 1)
         if free.shape[1] <= _LARGE_FLEET:
             free |= self._quick_when(self._fractional)
         return self._fleet.program.holding(self._fleet.on[~free], np.round(self._relaxed))
@@ -93,22 +93,22 @@ class Neighbourhoods:
                 yield from self._windows(best)
             if attempt % 3 == 0:
                 peaks = self._quick_when(self._fractional & _switches(best()[self._fleet.on]))
-                yield self._freeing(_widened(self._disputed(best()), 1) | peaks, best())
+                yield self._freeing(widened(self._disputed(best()), 1) | peaks, best())
                 yield from self._windows(best)
             margin = 0.8 * random.random(margin.shape)
 
     def prepare(self, program: Program, best: Floats, gap: float, goal: float) -> Neighbourhood:
         """`goal` is an objective that is good enough to end the search."""
         small = Shrinking(program, lenient=True)
-        options = _OPTIONS | ({"objective_target": goal} if math.isfinite(goal) else {})
+        options = SMALL_SEARCH | ({"objective_target": goal} if math.isfinite(goal) else {})
         request = MilpRequest(
-            gap * _GAP_SHARE, start=best[small.kept], seed=self._seed, options=options
+            gap * GAP_SHARE, start=best[small.kept], seed=self._seed, options=options
         )
         return Neighbourhood(small, request)
 
     def _disputed(self, point: Floats) -> Mask:
         """Where a point differs from the relaxation, as in relaxation-induced search."""
-        return self._core | _widened(np.abs(point[self._fleet.on] - self._running) > 1e-6, 1)
+        return self._core | widened(np.abs(point[self._fleet.on] - self._running) > 1e-6, 1)
 
     def _freeing(self, free: Mask, point: Floats) -> Program:
         return self._fleet.program.holding(self._fleet.on[~free], np.round(point))
@@ -133,7 +133,7 @@ class Neighbourhoods:
         firsts = range(0, max(1, len(hour) - _WINDOW_H // 2), _WINDOW_H // 2)
         for first in sorted(firsts, key=lambda first: -strayed_mw[first : first + _WINDOW_H].max()):
             inside, point = (hour >= first) & (hour < first + _WINDOW_H), best()
-            near = _widened(inside, _RAMP_H)
+            near = widened(inside, _RAMP_H)
             state = (first, np.round(point[fleet.on[near]]).astype(np.int32).tobytes())
             if strayed_mw[inside].max() > 1e-3 and state not in self._windows_seen:
                 self._windows_seen.add(state)
@@ -145,7 +145,7 @@ class Neighbourhoods:
         return self._fleet.quick & mask.any(axis=1, keepdims=True)
 
 
-def _widened(mask: Mask, hours: int) -> Mask:
+def widened(mask: Mask, hours: int) -> Mask:
     wider = mask.copy()
     for shift in range(1, hours + 1):
         wider[shift:] |= mask[:-shift]

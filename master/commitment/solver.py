@@ -72,20 +72,31 @@ class CommitmentMaster(PyomoMaster):
         root = self._relaxed(stop)
         if root is None:
             return Search([], math.inf)
-        fleet, near = self._fleet_around(root[0])
+        return self._search_near(self.current_program(), *root, request, stop, helpers)
+
+    def _search_near(
+        self,
+        whole: Program,
+        relaxed: Solution,
+        reduced_costs: Floats | None,
+        request: MilpRequest,
+        stop: Stop,
+        helpers: Helpers,
+    ) -> Search:
+        """Search `whole` with like units merged, given a point of its relaxation and a bound."""
+        fleet, near = self._fleet_around(relaxed, whole)
         program, proved = fleet.program, math.inf
         if request.start is not None:
             start = fleet.folding.fold(request.start)
-            reduced_costs = fleet.folding.fold(root[1]) / fleet.folding.size
-            program = within_target(
-                program, root[0].objective, reduced_costs, request.target, start
-            )
             request, proved = replace(request, start=start), request.target
+            if reduced_costs is not None:
+                each = fleet.folding.fold(reduced_costs) / fleet.folding.size
+                program = within_target(program, relaxed.objective, each, request.target, start)
 
-        found = BoundingSearch(program, request, root[0].objective, near).run(stop, helpers)
+        found = BoundingSearch(program, request, relaxed.objective, near).run(stop, helpers)
         winding_up = stop.with_grace(_UNFOLDING_S)
         solutions = [fleet.unfold(each.values, winding_up) for each in found.solutions]
-        # What reduced costs ruled out is only known to cost more than the target.
+        # What was ruled out beforehand is only known to cost more than the target.
         return Search([each for each in solutions if each], min(found.lower_bound, proved))
 
     def _relaxed(self, stop: Stop) -> tuple[Solution, Floats] | None:
@@ -103,8 +114,10 @@ class CommitmentMaster(PyomoMaster):
             self._root = solution, linear.reduced_costs()[folding.column_class]
         return self._root
 
-    def _fleet_around(self, relaxed: Solution) -> tuple[Fleet, Neighbourhoods]:
-        fleet = Fleet(self.current_program(), self.layout, self._case)
+    def _fleet_around(
+        self, relaxed: Solution, whole: Program | None = None
+    ) -> tuple[Fleet, Neighbourhoods]:
+        fleet = Fleet(whole or self.current_program(), self.layout, self._case)
         values = fleet.folding.fold(relaxed.values)
         fleet.require_directions(values)
         return fleet, Neighbourhoods(fleet, values, self.seed)

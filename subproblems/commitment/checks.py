@@ -22,10 +22,11 @@ def linear_checks(
     layout: Layout,
     line_risk: Sequence[RiskModel],
     outage_risk: Sequence[RiskModel],
+    round_pockets: bool = False,
 ) -> list[Check]:
     branches, periods, checks = case.network.branches, case.periods, []
     if np.isfinite([branches.rating_mva, branches.emergency_rating_mva]).any():
-        lines = partial(LineLimits, case, layout, line_risk, outage_risk)
+        lines = partial(LineLimits, case, layout, line_risk, outage_risk, round_pockets)
         checks.append(Check("lines", lines, periods))
         if case.security.unit_outages:
             checks.append(Check("units", partial(UnitOutages, case, layout, line_risk), periods))

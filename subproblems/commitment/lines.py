@@ -51,13 +51,14 @@ class LineLimits:
         layout: Layout,
         risk: Sequence[RiskModel],
         outage_risk: Sequence[RiskModel],
+        round_pockets: bool = False,
     ) -> None:
         self._network = case.network
         self._flows = ChanceFlows(case, layout, risk)
         self._outage_risk = outage_risk
         skipped = case.unchecked_branches()
         self._screen = OutageScreen(self._flows.dc, skipped) if case.security.line_outages else None
-        self._pockets = None if case.security.ac else Pockets(case, layout)
+        self._pockets = Pockets(case, layout) if round_pockets else None
         self._most_cuts = max(6, len(case.network.branches) // 100)
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:

@@ -86,7 +86,7 @@ def test_one_cut_stands_for_long_rows_in_series(tmp_path):
     model = build_model(study.case, None)
     values = np.zeros(len(model.column_period))
     values[model["on"]], values[model["p"]] = 1, 100
-    check = LineLimits(study.case, model.layout, study.risk.line, study.risk.line_outage)
+    check = LineLimits(study.case, model.layout, study.risk.line, study.risk.line_outage, True)
     cuts = check.solve(Candidate(values), Task("lines", 0)).cuts
     assert [cut.origin for cut in cuts] == ["period 1: line l1000", "period 1: line l11"]
     assert [np.isin(cut.columns, model["shed"]).sum() for cut in cuts] == [1, 1]

@@ -1,0 +1,1 @@
+"""Decomposition by unit, for fleets whose whole relaxation is too large to solve quickly."""
