@@ -26,7 +26,7 @@ class HydroMaster(PyomoMaster):
         self._cascade, self._output = case.cascade, self.layout["p"][:, len(case.thermal) :]
 
     @property
-    def _restriction(self) -> LinearProgram:
+    def restriction(self) -> LinearProgram:
         """Holding the few binaries moves the point little, so the relaxation's basis serves."""
         return self.relaxation
 
