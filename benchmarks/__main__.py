@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.processes import Options
 
-NAMES = ("pglib_uc", "uc_jl", "outages", "ac_rounds", "opf", "growth", "pglib_days")
+NAMES = ("pglib_uc", "fleets", "uc_jl", "outages", "ac_rounds", "opf", "growth", "pglib_days")
 
 
 def main() -> None:

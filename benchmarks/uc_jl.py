@@ -1,16 +1,18 @@
 """UnitCommitment.jl's instances on real networks, beside its authors' published runs.
 
-Those ran on Gurobi with 4 threads, on another machine, to 0.1% or 1,200 s. They drop shift factors
-under 0.005, so an exact cost can lie just outside their bounds.
+The baseline is gridbender with no pricing by unit. The authors' runs were on Gurobi with 4 threads,
+on another machine, to 0.1% or 1,200 s. They drop shift factors under 0.005, so an exact cost can
+lie just outside their bounds.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
-from benchmarks.processes import Options, Record, product
+from benchmarks.processes import Options, Record, baseline, product
 
 DAY = "2017-02-01"
 GAPS = {
@@ -24,6 +26,9 @@ GAPS = {
     "case13659pegase": 0.01,
 }
 
+# The baseline is cut off at this multiple of gridbender's time, as it can take hours.
+_MOST_RATIO = 4
+
 
 def run(options: Options) -> pd.DataFrame:
     if options.uc_jl is None:
@@ -36,7 +41,13 @@ def run(options: Options) -> pd.DataFrame:
             file = options.uc_jl / "instances" / f"{name}.json.gz"
             ours = product(file, options, f"solver.gap={gap}")
             theirs = published[published.Group == f"matpower/{name}"]
-            rows.append(_row(f"{name} to {gap:.1%}", ours, theirs))
+            row = _row(f"{name} to {gap:.1%}", ours, theirs)
+            if len(theirs):
+                limited = replace(options, limit_s=_MOST_RATIO * ours["seconds"])
+                whole = baseline("benchmarks.whole_master", limited, file, gap)
+                row["baseline_status"] = whole["status"]
+                row["ratio"] = whole["seconds"] / ours["seconds"]
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
