@@ -98,6 +98,13 @@ class LinearProgram:
         finally:
             self._highs.setOptionValue("simplex_strategy", usual)
 
+    def solve_inside(self, stop: Stop) -> Floats | None:
+        """`solve`, by an interior-point method. It suits a cold and very degenerate program."""
+        self._stop = stop
+        self._highs.setOptionValue("solver", "ipm")
+        self._run(self._highs)
+        return self.solve(stop)
+
     def basis(self) -> Any:
         return self._highs.getBasis()
 

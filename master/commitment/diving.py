@@ -76,7 +76,7 @@ def dive_by_spells(
         return None
     position = small.position(on)
     linear = LinearProgram(small.program, shift_factors=True)
-    values = linear.solve_from(start[small.kept], stop)
+    values = linear.solve_inside(stop)
     slight = _SLIGHT_SHARE * haste * abs(linear.objective)
     while values is not None:
         fraction = np.where(position >= 0, fractions(np.append(values, 0.0)[position]), 0.0)
