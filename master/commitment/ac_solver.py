@@ -133,10 +133,10 @@ class AcCommitmentMaster(CommitmentMaster):
     def propose(
         self, best: Callable[[], Solution | None], gap: float, stop: Stop, helpers: Helpers
     ) -> Iterator[Solution]:
-        """Dive for a plan, with every unit on as a last resort. Then improve it by its tangents."""
+        """Dive for a plan, and try every unit on. Then improve the best by its tangents."""
         if best() is None and (first := self._round(self.program.lower, stop)) is not None:
             yield first
-        if best() is None:
+        if (plan := best()) is None or self._all_on_may_beat(plan, gap, stop):
             cost = self.program.cost.copy()
             cost[self.layout["on"]] -= 10 * np.abs(cost).max()
             if (most := self._round_within(replace(self.program, cost=cost), stop)) is not None:
@@ -172,6 +172,16 @@ class AcCommitmentMaster(CommitmentMaster):
         found = HighsSearch(self.current_program().with_cuts(tried), request)
         solutions = found.run(lambda: stop.requested).solutions
         return solutions[0] if solutions and solutions[0].objective < goal else None
+
+    def _all_on_may_beat(self, plan: Solution, gap: float, stop: Stop) -> bool:
+        """Where the bound is loose, a unit can be worth far more to the network than it knows."""
+        on, root = self.layout["on"].ravel(), self._relaxed(stop)
+        if root is None:
+            return False
+        rest = self.program.upper[on] - root[0].values[on]
+        # Reduced costs bound the rise, and no-load costs guess at it.
+        rise = np.maximum(root[1][on], self.program.cost[on]) @ rest
+        return root[0].objective + rise < plan.objective - gap * abs(plan.objective)
 
     def _improve_by_tangents(self, plan: Solution, gap: float, stop: Stop) -> Solution | None:
         proved = self.relax(stop)

@@ -26,7 +26,7 @@ from engine.cut import Cut
 from engine.interfaces import Candidate, Check, Findings, Outcome, Task
 from engine.program import Program
 from subproblems.commitment.ac_opf import Optimum
-from subproblems.commitment.ac_remedy import asked_capacity, newly_wanted, other_units
+from subproblems.commitment.ac_remedy import WANTED, asked_capacity, newly_wanted, other_units
 from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel, PeriodModels
 from subproblems.commitment.period_rows import MasterRows
@@ -60,9 +60,19 @@ class AcDispatch:
         if np.array_equal(candidate.values, self._hopeless_values):
             return Outcome(feasible=False)
         outcome = self._solve(candidate, task)
+        if self._needs_only_insisting(candidate, task, outcome.findings):
+            known = {name: each for name, each in outcome.findings.items() if name != "signature"}
+            outcome = self._solve(candidate, replace(task, previous=known))
         if "hopeless" in outcome.findings and not self._small:
             self._hopeless_values = candidate.values
         return outcome
+
+    def _needs_only_insisting(self, candidate: Candidate, task: Task, found: Findings) -> bool:
+        """Whether the remedy did with the same units, so that the lower penalty may be to blame."""
+        if "wanted_on" not in found or "hopeless" in found or "insisted" in found:
+            return False
+        running = candidate.values[self._master.layout["on"][task.index]]
+        return np.allclose(found["wanted_on"], running, rtol=0, atol=WANTED)
 
     def _solve(self, candidate: Candidate, task: Task) -> Outcome:
         model, values, known = self._models[task.index], candidate.values, task.previous

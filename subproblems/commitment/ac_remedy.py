@@ -18,7 +18,7 @@ from subproblems.commitment.ac_opf import Optimum
 from subproblems.commitment.ac_secure import Attempt, SecureOpf, Visit
 from subproblems.commitment.period_model import PeriodModel
 
-_WANTED = 1e-3
+WANTED = 1e-3
 _SHORTLISTS = (8, 16, 32)
 # The best unit's cost, as a share of what the multipliers say that it is worth, is at most this.
 _BARGAIN = 0.02
@@ -67,7 +67,7 @@ def other_units(opf: SecureOpf, visit: Visit, failed: Optimum, tried: Bools) -> 
 
 
 def newly_wanted(model: PeriodModel, values: Floats, wanted_on: Floats) -> Bools:
-    return (values[model.layout["on"][model.period]] < 0.5) & (wanted_on > _WANTED)
+    return (values[model.layout["on"][model.period]] < 0.5) & (wanted_on > WANTED)
 
 
 def asked_capacity(model: PeriodModel, values: Floats, wanted_on: Floats) -> list[Cut]:

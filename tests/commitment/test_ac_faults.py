@@ -5,9 +5,11 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridbender
+from benchmarks.pglib_days import Day
 from gridbender.cli import run
 
 STUDIES = Path(__file__).parent / "tiny_ac_faults"
@@ -105,3 +107,13 @@ def test_a_priced_overload_mends_it_as_advised():
     worst = result.branches.loc[result.branches.overload_mw.idxmax()]
     assert (worst.from_bus, worst.to_bus) == (6, 8)
     assert 0.3 < worst.overload_mw < 0.5
+
+
+def test_a_rating_that_is_dear_to_keep_does_not_rule_out_the_units_that_keep_it(tmp_path):
+    """At full load, the last 0.01 MVA on line 12-15 costs more than the first penalty on it."""
+    day = Day.read("case30_as__api")
+    peak = pd.DataFrame({"period": [1], "total_mw": [day.bus[:, 2].sum()]})
+    tables = {"load": peak, "units": day.units().assign(must_run=1)}
+    result = gridbender.solve(day.write_study(tmp_path), tables=tables, workers=0)
+    assert result.solved
+    assert result.branches.loading.max() == pytest.approx(1, abs=1e-3)
