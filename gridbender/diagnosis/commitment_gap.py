@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from cases.commitment.case import CommitmentCase
 from engine.interfaces import Master
 from engine.state import LoopState, relative_gap
 from engine.stop import Stop, Stopped
@@ -12,7 +13,15 @@ _PRICING_S = 10.0
 _BOUND = "the bound comes from cuts on a convex relaxation of the AC network"
 
 
-def why_ac_gap_is_open(state: LoopState, master: Master, requested_gap: float) -> str:
+def why_ac_gap_is_open(state: LoopState, master: Master, case: CommitmentCase) -> str:
+    sentence = _by_the_bound(state, master, case.solver.gap)
+    keys = [f"security.{key}" for key in ("ac_errors", "ac_outages") if getattr(case.security, key)]
+    if keys:
+        sentence += f" The bound leaves out {' and '.join(keys)}, whose cost is part of the gap."
+    return sentence
+
+
+def _by_the_bound(state: LoopState, master: Master, requested_gap: float) -> str:
     """The master's cost for the plan's own units tells a loose bound from a short search."""
     plan, held = state.best, None
     assert plan is not None

@@ -119,7 +119,7 @@ class CommitmentStudy(Study):
     def why_gap_is_open(self, outcome: LoopResult, master: Master) -> str:
         if not self.case.security.ac:
             return super().why_gap_is_open(outcome, master)
-        return why_ac_gap_is_open(outcome.state, master, self.solver.gap)
+        return why_ac_gap_is_open(outcome.state, master, self.case)
 
     def format_1_model(self, layout: Layout) -> SavedModel:
         """Its local cuts are those of another AC check, which could cut off the best plan."""

@@ -180,7 +180,7 @@ class AcCommitmentMaster(CommitmentMaster):
             return False
         rest = self.program.upper[on] - root[0].values[on]
         # Reduced costs bound the rise, and no-load costs guess at it.
-        rise = np.maximum(root[1][on], self.program.cost[on]) @ rest
+        rise = float(np.maximum(root[1][on], self.program.cost[on]) @ rest)
         return root[0].objective + rise < plan.objective - gap * abs(plan.objective)
 
     def _improve_by_tangents(self, plan: Solution, gap: float, stop: Stop) -> Solution | None:

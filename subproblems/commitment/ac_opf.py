@@ -151,7 +151,7 @@ class ElasticOpf:
         dust_mw = _DUST_PU * self._network.base_mva
         controls = solution.controls[: ends[0]]
         for bound in (given.lower, given.upper):
-            controls = np.where(np.abs(controls - bound) < dust_mw / 10, bound, controls)
+            controls = np.where(np.abs(controls - bound) < dust_mw, bound, controls)
         point = self._reduced.point(controls)
         slack_mva = np.where(solution.controls > dust_mw, solution.controls, 0.0)
         slack_mva[: ends[0]] = 0.0

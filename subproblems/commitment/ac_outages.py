@@ -25,6 +25,8 @@ from subproblems.commitment.injections import Injections, Terms
 _MOST_BREACHES = 3
 # A slope this small needs a move of 1,000 MW to use up what verification tolerates.
 _NEGLIGIBLE_SLOPE = {"MVA": 1e-4, "p.u.": 1e-7}
+# With every source at a reactive limit, Newton's method can land on a root that no network reaches.
+_UNREAL_PU = 1.6
 _NO_SOLUTION = "the AC power flow has no solution"
 
 
@@ -104,7 +106,7 @@ class AcOutages:
         for outage in map(int, outages):
             given = aftermath.conditions(outage)
             after = aftermath.solve(given)
-            if not after.converged:
+            if not after.converged or after.vm_pu.max() > _UNREAL_PU:
                 found.append(self._unsolved(aftermath, outage))
                 continue
             flow_mva = np.concatenate(given.flow.admittance.flows_mva(after.vm_pu, after.va_deg))
@@ -113,7 +115,8 @@ class AcOutages:
                 [np.abs(flow_mva) - rating_mva, lowest_pu - after.vm_pu, after.vm_pu - highest_pu]
             )
             if (broken := excess > tolerance).any():
-                worst = {limit: float(excess[limit]) for limit in self._worst(excess * broken)}
+                limits = self._worst(np.where(broken, excess, 0.0))
+                worst = {limit: float(excess[limit]) for limit in limits}
                 found += self._linearised(aftermath, outage, given, after, worst)
         return found
 

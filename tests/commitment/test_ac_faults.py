@@ -117,3 +117,17 @@ def test_a_rating_that_is_dear_to_keep_does_not_rule_out_the_units_that_keep_it(
     result = gridbender.solve(day.write_study(tmp_path), tables=tables, workers=0)
     assert result.solved
     assert result.branches.loading.max() == pytest.approx(1, abs=1e-3)
+
+
+def test_losing_the_only_reactive_source_is_not_told_as_a_high_voltage():
+    overrides = {"security.ac_outages": True}
+    result = gridbender.solve(STUDIES / "one_reactive_source", overrides=overrides, workers=0)
+    cause = next(each for each in result.explanation if "the loss of unit ccgt" in each)
+    assert "has no solution" in cause or "under its limit" in cause
+
+
+def test_a_gap_that_outages_hold_open_is_put_down_to_them():
+    overrides = {"security.ac_outages": True, "security.skip_outages": ["ccgt"]}
+    result = gridbender.solve(STUDIES / "one_reactive_source", overrides=overrides, workers=0)
+    assert result.status == "feasible"
+    assert "The bound leaves out security.ac_outages" in result.warnings[-1]
