@@ -1,8 +1,8 @@
 """Risk models: each turns an uncertain limit into a deterministic one. See `RiskModel`."""
 
 from ambiguity.chebyshev import Chebyshev
-from ambiguity.errors import Errors, NormalErrors, SampledErrors
 from ambiguity.expected_cost import ExpectedCost
+from ambiguity.forecast_errors import Errors, NormalErrors, SampledErrors
 from ambiguity.gaussian import Gaussian
 from ambiguity.kl import KullbackLeibler
 from ambiguity.model import RiskModel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ambiguity.arrays import Floats
-from ambiguity.errors import SampledErrors
+from ambiguity.forecast_errors import SampledErrors
 
 
 @dataclass(frozen=True)

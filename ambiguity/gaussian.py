@@ -5,7 +5,7 @@ from __future__ import annotations
 from statistics import NormalDist
 
 from ambiguity.arrays import Floats
-from ambiguity.errors import Errors
+from ambiguity.forecast_errors import Errors
 from ambiguity.model import FittedModel
 
 

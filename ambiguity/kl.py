@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambiguity.arrays import Floats
-from ambiguity.errors import SampledErrors
 from ambiguity.expected_cost import CostCurve, ExpectedCost
+from ambiguity.forecast_errors import SampledErrors
 from ambiguity.model import FittedModel
 from ambiguity.tilting import worst_weights
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambiguity.arrays import Floats, chunks, row_dots
-from ambiguity.errors import Errors
 from ambiguity.expected_cost import CostCurve, ExpectedCost
+from ambiguity.forecast_errors import Errors
 
 ErrorsT = TypeVar("ErrorsT", bound=Errors)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ambiguity.arrays import Floats, divide_rows, row_dots
-from ambiguity.errors import Errors
+from ambiguity.forecast_errors import Errors
 from ambiguity.gaussian import normal_quantile
 from ambiguity.model import FittedModel
 

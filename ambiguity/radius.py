@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ambiguity.arrays import Floats, chunks, row_dots, sample_blocks
-from ambiguity.errors import SampledErrors
+from ambiguity.forecast_errors import SampledErrors
 from ambiguity.tilting import tilt, worst_weights
 
 BINS = 2048

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ambiguity.arrays import Floats
-from ambiguity.errors import SampledErrors
+from ambiguity.forecast_errors import SampledErrors
 from ambiguity.model import FittedModel
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ambiguity.arrays import Floats
-from ambiguity.errors import SampledErrors
 from ambiguity.expected_cost import CostCurve, ExpectedCost, wasserstein_cost
+from ambiguity.forecast_errors import SampledErrors
 from ambiguity.model import FittedModel
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambiguity.arrays import Floats, chunks, divide_rows, row_dots, sample_blocks, unit_rows
-from ambiguity.errors import SampledErrors
 from ambiguity.expected_cost import CostCurve, ExpectedCost, wasserstein_cost
+from ambiguity.forecast_errors import SampledErrors
 from ambiguity.model import FittedModel
 from ambiguity.radius import radii_from_distances
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.study_file import open_study
+from cases.study.file import open_study
 from powerflow.newton import PowerFlow
 
 Inputs = dict[str, Any]

@@ -11,13 +11,13 @@ import time
 from typing import Any
 
 import gridbender
-from cases.uncertainty_settings import MODELS
-from gridbender.progress import Progress
-from gridbender.replay.base import ReplayRequest
-from gridbender.replay.hydro import HydroReplay
-from gridbender.run import run_options, solve_study
+from cases.forecast_errors.settings import MODELS
+from gridbender.core.replay import ReplayRequest
+from gridbender.runs.progress import Progress
+from gridbender.runs.solve import run_options, solve_study
 from gridbender.studies import read_study
-from gridbender.studies.hydro import HydroStudy
+from gridbender.studies.hydro.replay import HydroReplay
+from gridbender.studies.hydro.study import HydroStudy
 
 SAMPLE_COUNTS = (2000, 5000, 10_000, 30_000, 100_000)
 

@@ -13,7 +13,7 @@ from pypower.api import ppoption, runopf
 
 import gridbender
 from benchmarks.processes import Options
-from cases.matpower import read_case_fields
+from cases.networks import read_case_fields
 
 CASES = ("case118_ieee", "case300_ieee", "case1354_pegase")
 _GENERATOR_COLUMNS = 21

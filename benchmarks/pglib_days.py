@@ -21,8 +21,8 @@ from pypower import idx_brch, idx_bus, idx_cost, idx_gen
 
 import gridbender
 from benchmarks.processes import Options, Record, product
-from cases.matpower import read_case_fields, read_network
 from cases.network import Floats, Network
+from cases.networks import read_case_fields, read_network
 from powerflow.dc import DcModel
 
 DAYS = (

@@ -14,11 +14,11 @@ from typing import Any
 import gridbender
 from benchmarks.feeders import Inputs, ieee123_inputs
 from benchmarks.risk_table import compared, show
-from gridbender.operation import family_risk
-from gridbender.result import Result
+from gridbender.runs.results import Result
 from gridbender.studies import read_study
-from gridbender.studies.reactive import ReactiveStudy
-from gridbender.verification.reactive import read_operation
+from gridbender.studies.reactive.study import ReactiveStudy
+from gridbender.studies.reactive.verify import read_operation
+from gridbender.studies.snapshot.operation import family_risk
 
 SAMPLES = (10**3, 10**4, 10**5, 10**6)
 PAPER_BOX_S = 269.0

@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 import gridbender
-from cases.study_file import bundled_studies
-from cases.uncertainty_settings import DEFAULT_CONFIDENCE, MODELS, WASSERSTEIN_MODELS
+from cases.forecast_errors.settings import DEFAULT_CONFIDENCE, MODELS, WASSERSTEIN_MODELS
+from cases.study.file import bundled_studies
 
 STUDY = "reactive30"
 HISTORY = "WindForecast_2025_Jan-Apr_hourly.csv"

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import gridbender
-from gridbender.replay.base import ReplayRequest
+from gridbender.core.replay import ReplayRequest
 from gridbender.studies import read_study
 
 _LINEAR_SAMPLES, _AC_SAMPLES = 100_000, 10_000

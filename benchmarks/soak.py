@@ -22,7 +22,7 @@ from pathlib import Path
 import gridbender
 from benchmarks.soak_ledger import Ledger, Lost
 from engine.checkpoint import Checkpoint
-from gridbender.folder import RunFolder
+from gridbender.runs.folder import RunFolder
 
 KINDS = {"worker": 0.35, "several workers": 0.25, "pool": 0.25, "driver": 0.15}
 _DRIVER_LIMIT_S = 1800

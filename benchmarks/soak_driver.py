@@ -25,11 +25,11 @@ import psutil
 import gridbender
 from benchmarks.soak_ledger import Ledger, Recorded, recorded_keys
 from engine.checkpoint import Checkpoint
+from engine.cluster.executor import RayExecutor
+from engine.cluster.pool import DurablePool
 from engine.interfaces import Check
-from engine.ray_executor import RayExecutor
-from engine.ray_pool import DurablePool
 from engine.state import Round
-from gridbender.folder import RunFolder
+from gridbender.runs.folder import RunFolder
 
 # For kills that found no victim, and for a run that takes a shorter path.
 _SPARE_ROUNDS = 2

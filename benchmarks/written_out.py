@@ -18,11 +18,11 @@ from benchmarks.highs_progress import report, report_improvements
 from cases.commitment.case import CommitmentCase
 from cases.commitment.reader import read_commitment
 from cases.network import Floats, Ints
-from cases.study_file import open_study
+from cases.study.file import open_study
 from engine.interfaces import Layout
 from master.commitment.model import build_model
-from master.compiling import compile_model
-from master.highs import load
+from master.solver.compiling import compile_model
+from master.solver.highs import load
 from powerflow import topology
 from powerflow.dc import DcModel
 

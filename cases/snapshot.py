@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
+from cases.equipment.load import constant_load, read_load
+from cases.equipment.renewables import read_site_profiles, read_sites
 from cases.errors import InputError, Problems, listing
-from cases.load import constant_load, read_load
+from cases.forecast_errors.uncertainty import Uncertainty, UncertaintySettings, read_uncertainty
 from cases.network import Floats, Ints, Network
-from cases.renewables import read_site_profiles, read_sites
-from cases.settings import Settings
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
+from cases.study.settings import Settings
 from cases.tables import Periods
 from cases.tolerances import Tolerances
-from cases.uncertainty import Uncertainty, UncertaintySettings, read_uncertainty
 
 
 class SnapshotData(Settings):

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TypeVar
 
+from engine.cluster.session import Session
 from engine.errors import ClusterError
 from engine.in_process import InProcessExecutor
-from engine.ray_session import Session
 from engine.runtime import Runtime
 from engine.stop import Stop
 
@@ -45,7 +45,7 @@ def start_executor(
     with ExitStack() as on_error:
         session = Session.acquire(workers, address)
         on_error.callback(session.release)
-        from engine.ray_executor import RayExecutor
+        from engine.cluster.executor import RayExecutor
 
         executor = RayExecutor(session, workers, folder, task_timeout_s, stop or Stop(), preload)
         on_error.pop_all()

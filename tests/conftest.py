@@ -9,7 +9,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from engine.ray_local import guard, short_temp_folder
+from engine.cluster.local import guard, short_temp_folder
 
 assert "ray" not in sys.modules, "a pytest plugin imported Ray before it could be guarded"
 

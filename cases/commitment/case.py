@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Bools, DcLine, Floats, Ints, Network
-from cases.settings import SolverSettings
-from cases.uncertainty import Uncertainty
+from cases.study.settings import SolverSettings
 
 
 @dataclass(frozen=True)

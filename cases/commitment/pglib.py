@@ -10,12 +10,12 @@ from cases.commitment.pglib_schema import Instance, Thermal, read_instance
 from cases.commitment.security import instance_problems, read_security
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import no_storage
-from cases.commitment.unit_costs import padded, segments_through
+from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import Problems, listing
-from cases.matpower import network_from_fields
+from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Floats, Network
-from cases.study_file import StudyFile
-from cases.uncertainty import read_uncertainty
+from cases.networks import network_from_fields
+from cases.study.file import StudyFile
 
 
 def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase:

@@ -8,9 +8,9 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from cases.document import validate
 from cases.errors import InputError
 from cases.json_file import read_json
+from cases.study.document import validate
 from cases.tables.periods import MOST_PERIODS
 
 _ROUNDING_MW = 1e-6

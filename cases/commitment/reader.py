@@ -5,20 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
-from cases.commitment.network_units import units_of_network
 from cases.commitment.pglib import read_pglib
 from cases.commitment.security import certainty_notes, read_security, security_problems
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import read_storage
 from cases.commitment.uc_jl import read_uc_jl
 from cases.commitment.units import over_periods, read_unit_limits, read_units
+from cases.equipment.load import constant_load, read_load
+from cases.equipment.network_units import units_of_network
+from cases.equipment.renewables import read_renewables
 from cases.errors import Problems, listing
-from cases.load import constant_load, read_load
+from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Network
-from cases.renewables import read_renewables
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Periods
-from cases.uncertainty import read_uncertainty
 
 _ONE_PERIOD = Periods("a study with no load table", 1, np.zeros(1, dtype=np.int64), first=1)
 

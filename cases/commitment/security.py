@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from cases.commitment.case import Security
 from cases.commitment.outage_names import NamedOutages, find_outages
 from cases.commitment.settings import CommitmentSettings, SecuritySettings
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Network
-from cases.uncertainty import Uncertainty
 
 
 def security_problems(settings: SecuritySettings, label: str) -> list[str]:

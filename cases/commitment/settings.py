@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from cases.settings import Settings, SolverSettings
-from cases.uncertainty import UncertaintySettings
+from cases.forecast_errors.uncertainty import UncertaintySettings
+from cases.study.settings import Settings, SolverSettings
 
 
 class DataSettings(Settings):

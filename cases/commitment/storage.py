@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.buses import bus_column
 from cases.commitment.case import Storage
+from cases.equipment.buses import bus_column
+from cases.equipment.renewables import warn_of_kilowatts
 from cases.network import Network
-from cases.renewables import warn_of_kilowatts
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 
 
 def no_storage() -> Storage:

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.buses import bus_column
 from cases.commitment.case import Units
-from cases.commitment.unit_costs import read_segments, read_startups
+from cases.equipment.buses import bus_column
+from cases.equipment.renewables import warn_of_kilowatts
+from cases.equipment.unit_costs import read_segments, read_startups
 from cases.errors import did_you_mean, excerpt
 from cases.network import Floats, Ints, Network
-from cases.renewables import warn_of_kilowatts
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 
 MOST_HOURS = 1_000_000

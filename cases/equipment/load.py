@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cases.buses import no_such_bus
+from cases.equipment.buses import no_such_bus
 from cases.errors import InputError, listing
 from cases.network import Floats, Network
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 from cases.tables.headers import column_key
 from cases.tables.periods import PERIOD_COLUMNS

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cases.commitment.case import Units
-from cases.commitment.unit_costs import segments_through
+from cases.equipment.unit_costs import segments_through
 from cases.errors import InputError, listing
 from cases.network import CostCurve, Network
 

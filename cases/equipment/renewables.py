@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.buses import bus_column
 from cases.commitment.case import Renewables
+from cases.equipment.buses import bus_column
 from cases.errors import InputError, Problems, listing
 from cases.network import Floats, Network
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 from cases.tables.periods import PERIOD_COLUMNS
 

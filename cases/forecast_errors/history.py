@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cases.error_samples import ErrorSamples, complete_samples
 from cases.errors import InputError, did_you_mean, excerpt, listing
+from cases.forecast_errors.samples import ErrorSamples, complete_samples
 from cases.network import Floats, Ints
 
 if TYPE_CHECKING:
-    from cases.study_file import StudyFile
+    from cases.forecast_errors.settings import UncertaintySettings
+    from cases.study.file import StudyFile
     from cases.tables import Table
-    from cases.uncertainty_settings import UncertaintySettings
 
 USUAL_COLUMNS = {
     "time": ("time", "timestamp", "datetime", "hour_start_utc", "period"),

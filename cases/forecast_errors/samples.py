@@ -14,7 +14,7 @@ from cases.errors import InputError, did_you_mean, excerpt, listing
 from cases.network import Floats, Ints
 
 if TYPE_CHECKING:
-    from cases.study_file import StudyFile
+    from cases.study.file import StudyFile
     from cases.tables import Table
 
 # Columns that label a sample, and so are not a misspelt site.

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from cases.settings import Settings
+from cases.study.settings import Settings
 
 ModelName = Literal[
     "none",

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from cases.error_history import read_history
-from cases.error_samples import draw_standard_errors, read_error_table
 from cases.errors import InputError, listing
-from cases.network import Floats, Ints
-from cases.uncertainty_settings import (
+from cases.forecast_errors.history import read_history
+from cases.forecast_errors.samples import draw_standard_errors, read_error_table
+from cases.forecast_errors.settings import (
     FAMILIES,
     MOMENT_MODELS,
     WASSERSTEIN_MODELS,
     UncertaintySettings,
 )
+from cases.network import Floats, Ints
 
 if TYPE_CHECKING:
-    from cases.study_file import StudyFile
+    from cases.study.file import StudyFile
 
 __all__ = ["FAMILIES", "Uncertainty", "UncertaintySettings", "read_uncertainty"]
 

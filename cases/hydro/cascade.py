@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.commitment.unit_costs import highest_numbered
+from cases.equipment.unit_costs import highest_numbered
 from cases.errors import did_you_mean, excerpt
 from cases.hydro.case import HM3_PER_M3S_HOUR, Cascade
 from cases.hydro.settings import HIGHEST_PRICE, CostSettings
 from cases.hydro.thermal import machine_columns
 from cases.network import Floats, Ints, Network
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 from cases.tables.periods import MOST_PERIODS, PERIOD_COLUMNS
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from cases.commitment.case import Renewables
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.settings import HydroSettings
 from cases.network import Bools, Floats, Ints, Network
-from cases.uncertainty import Uncertainty
 
 HM3_PER_M3S_HOUR = 3600 / 1e6
 # The master counts voltage in these steps, which weigh about as much in its rows as a megawatt.

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cases.equipment.load import read_load
+from cases.equipment.renewables import read_renewables, read_site_profiles
 from cases.errors import InputError, Problems, listing
+from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.hydro.cascade import read_cascade, with_inflow
 from cases.hydro.case import HydroCase
 from cases.hydro.settings import CostSettings, HydroSettings, NetworkSettings
 from cases.hydro.thermal import read_thermal, thermal_of_network
-from cases.load import read_load
 from cases.network import Network
-from cases.renewables import read_renewables, read_site_profiles
-from cases.study_file import StudyFile
-from cases.uncertainty import read_uncertainty
+from cases.study.file import StudyFile
 
 
 def read_hydro(study: StudyFile) -> HydroCase:

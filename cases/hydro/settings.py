@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cases.settings import Settings, SolverSettings
-from cases.uncertainty import UncertaintySettings
+from cases.forecast_errors.uncertainty import UncertaintySettings
+from cases.study.settings import Settings, SolverSettings
 
 HIGHEST_PRICE = 1e9
 Price = Annotated[float, Field(ge=0, le=HIGHEST_PRICE)]

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from cases.buses import bus_column
-from cases.commitment.network_units import units_of_network
-from cases.commitment.unit_costs import read_segments
 from cases.commitment.units import reactive_ranges
+from cases.equipment.buses import bus_column
+from cases.equipment.network_units import units_of_network
+from cases.equipment.renewables import warn_of_kilowatts
+from cases.equipment.unit_costs import read_segments
 from cases.errors import InputError, listing
 from cases.hydro.case import Thermal
 from cases.hydro.settings import HIGHEST_PRICE, CostSettings
 from cases.network import Bools, Floats, Network
-from cases.renewables import warn_of_kilowatts
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Table
 
 _NOT_CONVEX = "the cost per MWh falls as output rises, and a dispatch needs a convex fuel cost."

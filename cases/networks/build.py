@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from cases.errors import InputError, listing
-from cases.matpower.checks import CaseMatrix, check_case
-from cases.matpower.columns import ISOLATED, PV, REFERENCE
-from cases.matpower.costs import cost_curves
 from cases.network import Bools, Branches, Buses, DcLine, Floats, Generators, Ints, Network
+from cases.networks.checks import CaseMatrix, check_case
+from cases.networks.columns import ISOLATED, PV, REFERENCE
+from cases.networks.costs import cost_curves
 
 
 def network_from_fields(fields: Mapping[str, Floats], name: str, label: str) -> Network:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from cases.errors import InputError, Problems, listing
-from cases.matpower.columns import COLUMNS, FULL_WIDTH, ISOLATED, REQUIRED_WIDTH
 from cases.network import Bools, Floats
+from cases.networks.columns import COLUMNS, FULL_WIDTH, ISOLATED, REQUIRED_WIDTH
 
 
 class CaseMatrix:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from cases.errors import InputError
-from cases.matpower.checks import CaseMatrix
-from cases.matpower.columns import PIECEWISE, POLYNOMIAL
 from cases.network import CostCurve, Ints
+from cases.networks.checks import CaseMatrix
+from cases.networks.columns import PIECEWISE, POLYNOMIAL
 
 
 def cost_curves(gencost: CaseMatrix, rows: Ints) -> tuple[CostCurve, ...]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cases.matpower import matrices
-from cases.matpower.columns import INDEX_FUNCTIONS
-from cases.matpower.matrices import FUNCTIONS, Matrix, scalar
-from cases.matpower.parser import Node, parse
-from cases.matpower.tokens import ScriptError, require_equal_widths
+from cases.networks import matrices
+from cases.networks.columns import INDEX_FUNCTIONS
+from cases.networks.matrices import FUNCTIONS, Matrix, scalar
+from cases.networks.parser import Node, parse
+from cases.networks.tokens import ScriptError, require_equal_widths
 
 MOST_COMPUTED_ENTRIES = 200_000_000
 _ONLY_PRINT = ("disp", "display", "fprintf", "printf")

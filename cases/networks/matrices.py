@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cases.matpower.tokens import ScriptError
+from cases.networks.tokens import ScriptError
 
 MOST_ENTRIES = 20_000_000
 Matrix = np.ndarray

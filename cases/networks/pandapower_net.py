@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cases.errors import InputError, listing
-from cases.matpower.build import network_from_fields
-from cases.matpower.checks import CaseMatrix
-from cases.matpower.columns import FULL_WIDTH
 from cases.network import Floats, Network
+from cases.networks.build import network_from_fields
+from cases.networks.checks import CaseMatrix
+from cases.networks.columns import FULL_WIDTH
 
 _LABEL = "the pandapower network"
 _NO_LIMIT = 1e9

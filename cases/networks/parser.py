@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from cases.matpower.tokens import ScriptError, Token, tokenize
+from cases.networks.tokens import ScriptError, Token, tokenize
 
 
 class Node(NamedTuple):

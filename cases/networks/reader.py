@@ -13,12 +13,12 @@ import numpy as np
 
 from cases.errors import InputError, excerpt
 from cases.files import decode, is_packaged, packaged_file, read_bytes
-from cases.matpower import mat_file
-from cases.matpower.build import network_from_fields
-from cases.matpower.columns import COLUMNS
-from cases.matpower.evaluator import evaluate_case
-from cases.matpower.tokens import ScriptError
 from cases.network import Floats, Network
+from cases.networks import mat_file
+from cases.networks.build import network_from_fields
+from cases.networks.columns import COLUMNS
+from cases.networks.evaluator import evaluate_case
+from cases.networks.tokens import ScriptError
 
 MOST_MB = 200
 _MAT_TIMEOUT_S = 60

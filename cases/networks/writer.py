@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from cases.files import write_atomically
-from cases.matpower.columns import COLUMNS, FULL_WIDTH
-from cases.matpower.costs import cost_rows
 from cases.network import Floats, Network
+from cases.networks.columns import COLUMNS, FULL_WIDTH
+from cases.networks.costs import cost_rows
 
 
 def write_network(network: Network, path: str | Path, comment: str = "") -> None:

@@ -8,9 +8,9 @@ from cases.errors import InputError, Problems
 from cases.reactive.case import ReactiveCase
 from cases.reactive.stepped import read_shunts, read_taps
 from cases.reactive.units import read_units, units_of_network
-from cases.settings import Settings, SolverSettings
 from cases.snapshot import SnapshotData, SnapshotSettings, read_snapshot
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
+from cases.study.settings import Settings, SolverSettings
 
 
 class ReactiveData(SnapshotData):

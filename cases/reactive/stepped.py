@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.buses import bus_column
+from cases.equipment.buses import bus_column
 from cases.errors import listing
 from cases.network import Floats, Ints, Network
 from cases.reactive.case import Stepped
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Table
 
 MOST_STEPS = 200

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import polynomial
 
-from cases.buses import bus_column
+from cases.equipment.buses import bus_column
+from cases.equipment.renewables import warn_of_kilowatts
 from cases.errors import InputError, listing
 from cases.network import CostCurve, Floats, Network
 from cases.reactive.case import Units
-from cases.renewables import warn_of_kilowatts
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 
 # An unlimited output is held within this many times the size of the system.
 _UNLIMITED = 100.0

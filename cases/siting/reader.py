@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from cases.buses import bus_column, find_buses
+from cases.equipment.buses import bus_column, find_buses
+from cases.equipment.load import Load, read_load
 from cases.errors import InputError, Problems, listing
-from cases.load import Load, read_load
 from cases.network import Floats, Ints, Network
 from cases.siting.case import DAYS_PER_YEAR, SitingCase, TypicalDay
 from cases.siting.feeder import as_feeder
 from cases.siting.settings import DaySettings, PvSettings, SitingSettings
 from cases.siting.weather import HOURS, Weather, read_weather
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import read_periods
 from cases.tables.periods import PERIOD_COLUMNS
 

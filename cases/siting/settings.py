@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cases.settings import Settings, SolverSettings
+from cases.study.settings import Settings, SolverSettings
 
 UtcOffset = Annotated[float, Field(ge=-12, le=14)]
 Voltage = Annotated[float, Field(ge=0.5, le=1.5)]

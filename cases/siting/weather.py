@@ -13,7 +13,7 @@ from cases.siting.settings import WeatherSettings
 from cases.siting.weather_formats import read_standard_format
 from cases.siting.weather_records import DAY_S, HOUR_S, Records
 from cases.siting.weather_table import read_weather_table
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 
 HOURS = 24
 _TYPICAL_YEAR = np.datetime64("2001-01-01")

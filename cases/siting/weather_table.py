@@ -19,7 +19,7 @@ from cases.siting.weather_records import (
     Records,
     output_per_kw,
 )
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tables import Table
 
 _UTC_TIMES = ("timestamp_utc", "time_utc", "datetime_utc", "utc_time", "utc")

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from cases.document import assign
 from cases.errors import InputError
 from cases.files import write_atomically
+from cases.study.document import assign
 
 
 class Input(NamedTuple):
@@ -55,7 +55,7 @@ def _write(each: Input, path: Path) -> None:
     if isinstance(each.source, Path):
         write_atomically(path, each.source.read_bytes())
     elif isinstance(each.source, Mapping):
-        from cases.matpower import network_from_pandapower, write_network
+        from cases.networks import network_from_pandapower, write_network
 
         write_network(network_from_pandapower(each.source), path)
     else:

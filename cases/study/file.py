@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel
 
-from cases.document import assign, leaves, lookup, override_pairs, validate
 from cases.errors import InputError, did_you_mean, excerpt, listing
 from cases.files import (
     decode,
@@ -23,7 +22,8 @@ from cases.files import (
     require_file,
 )
 from cases.json_file import read_text
-from cases.study_copy import Input, save_study
+from cases.study.copy import Input, save_study
+from cases.study.document import assign, leaves, lookup, override_pairs, validate
 
 if TYPE_CHECKING:
     from cases.network import Network
@@ -214,7 +214,7 @@ class StudyFile:
         return table
 
     def network(self, key: str = "data.network") -> Network:
-        from cases.matpower import network_from_pandapower, read_network
+        from cases.networks import network_from_pandapower, read_network
 
         if key in self._stand_ins:
             return network_from_pandapower(self._stand_ins[key], key.rpartition(".")[2])

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.network import Bools, Floats
-from cases.settings import SolverSettings
 from cases.snapshot import Controllable, Snapshot
+from cases.study.settings import SolverSettings
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from cases.buses import bus_column
+from cases.equipment.buses import bus_column
+from cases.equipment.renewables import warn_of_kilowatts
 from cases.errors import InputError, Problems
 from cases.network import Bools, Network
-from cases.renewables import warn_of_kilowatts
-from cases.settings import Settings, SolverSettings
 from cases.snapshot import SnapshotData, SnapshotSettings, read_snapshot
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
+from cases.study.settings import Settings, SolverSettings
 from cases.voltage.case import Devices, VoltageCase
 
 _PV_BUS = 2

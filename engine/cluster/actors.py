@@ -25,10 +25,10 @@ from ray import cloudpickle
 from ray.exceptions import RayError
 from ray.experimental import internal_kv
 
+from engine.cluster.local import ONE_THREAD
 from engine.cut import Cut
 from engine.interfaces import Candidate, Findings, Outcome, Task
 from engine.pool import CutPool
-from engine.ray_local import ONE_THREAD
 from engine.runtime import TaskKey
 from engine.worker import Worker, cancellable
 
@@ -248,7 +248,7 @@ def _use_one_thread() -> None:
 
 
 def _is_our_root(entry: str) -> bool:
-    return Path(entry).resolve() == Path(__file__).resolve().parents[1]
+    return Path(entry).resolve() == Path(__file__).resolve().parents[2]
 
 
 def _pack_error(error: Exception) -> bytes:

@@ -13,7 +13,7 @@ from pathlib import PurePath
 import ray
 from ray.exceptions import RayError
 
-from engine.ray_cluster import command_lines
+from engine.cluster.survey import command_lines
 
 _ANSWER_S = 30
 _ON_THE_HEAD = {"node:__internal_head__": 0.001}

@@ -17,14 +17,14 @@ from typing import Any
 
 import ray
 
+from engine.cluster.actors import BatchReply, CancelFlag
+from engine.cluster.fleet import Actor, Fleet, Flight
+from engine.cluster.pool import DurablePool
+from engine.cluster.session import Session
 from engine.errors import TaskFailed
 from engine.executor import TaskReport
 from engine.failures import ATTEMPTS, give_up
 from engine.interfaces import Candidate, Findings, Task
-from engine.ray_actors import BatchReply, CancelFlag
-from engine.ray_fleet import Actor, Fleet, Flight
-from engine.ray_pool import DurablePool
-from engine.ray_session import Session
 from engine.runtime import TaskKey, report
 from engine.schedule import SHORTEST_BATCH_S, History, Schedule
 from engine.stop import Stop

@@ -1,4 +1,4 @@
-"""The executor on Ray actors: the caller's side of `engine.ray_dispatch`."""
+"""The executor on Ray actors: the caller's side of `engine.cluster.dispatch`."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from typing import Any
 
 from ray import cloudpickle
 
+from engine.cluster.dispatch import CANCEL_GRACE_S, Call, Dispatcher, Parcel, Run
+from engine.cluster.pool import DurablePool
+from engine.cluster.session import Session
 from engine.errors import ClusterError
 from engine.executor import TaskReport
 from engine.interfaces import Candidate, Check
-from engine.ray_dispatch import CANCEL_GRACE_S, Call, Dispatcher, Parcel, Run
-from engine.ray_pool import DurablePool
-from engine.ray_session import Session
 from engine.runtime import Runtime, findings_by_task
 from engine.state import Memory
 from engine.stop import Stop, Stopped

@@ -16,11 +16,11 @@ from typing import Any
 import ray
 from ray.exceptions import RayActorError, RayTaskError
 
+from engine.cluster.actors import Hello, Surroundings, WorkerActor, installed_version
+from engine.cluster.autoscaler import autoscales
+from engine.cluster.survey import Cpus, fair_share, node_is_alive
 from engine.errors import ClusterError
 from engine.failures import ATTEMPTS
-from engine.ray_actors import Hello, Surroundings, WorkerActor, installed_version
-from engine.ray_autoscaler import autoscales
-from engine.ray_cluster import Cpus, fair_share, node_is_alive
 
 _log = logging.getLogger(__name__)
 

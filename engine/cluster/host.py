@@ -1,4 +1,4 @@
-"""The process that hosts a local Ray: `python -m engine.ray_host FOLDER CPUS`.
+"""The process that hosts a local Ray: `python -m engine.cluster.host FOLDER CPUS`.
 
 It lives in a session of its own, out of reach of the terminal's Ctrl-C. When its standard input
 closes, as it does however the parent ends, it kills everything that it started and removes FOLDER.
@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from engine.ray_local import ADDRESS_FILE
+from engine.cluster.local import ADDRESS_FILE
 
 _TRIMMED = {
     "enable_metrics_collection": False,

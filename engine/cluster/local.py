@@ -51,7 +51,7 @@ def short_temp_folder() -> Path:
 
 
 class LocalRay:
-    """A handle on `engine.ray_host`, which starts at once and needs some seconds to be ready."""
+    """A handle on `engine.cluster.host`, which starts at once and needs some seconds to be ready."""
 
     def __init__(self, cpus: int) -> None:
         self.folder = short_temp_folder()
@@ -65,7 +65,7 @@ class LocalRay:
         self.environment = inherited | guard(self.folder) | ONE_THREAD
         self.environment["PYTHONPATH"] = _python_path()
         # -P keeps the working directory off the path, where it could shadow our packages.
-        command = [sys.executable, "-P", "-m", "engine.ray_host", str(self.folder), str(cpus)]
+        command = [sys.executable, "-P", "-m", "engine.cluster.host", str(self.folder), str(cpus)]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 command,
@@ -105,6 +105,6 @@ class LocalRay:
 
 def _python_path() -> str:
     """The user's PYTHONPATH, after this package's own folder if it is run from a checkout."""
-    root = Path(__file__).resolve().parents[1]
+    root = Path(__file__).resolve().parents[2]
     entries = [] if root.name in ("site-packages", "dist-packages") else [str(root)]
     return os.pathsep.join(filter(None, [*entries, os.environ.get("PYTHONPATH")]))

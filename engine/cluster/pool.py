@@ -13,10 +13,10 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from engine.cluster.actors import POOL_ANSWER_S, PoolActor, pack_cuts
+from engine.cluster.survey import pool_name
 from engine.cut import Cut, Floats
 from engine.pool import CutPool
-from engine.ray_actors import POOL_ANSWER_S, PoolActor, pack_cuts
-from engine.ray_cluster import pool_name
 from engine.stop import Stop
 
 _log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import ClassVar
 
+from engine.cluster.local import LocalRay
 from engine.errors import ClusterError
-from engine.ray_local import LocalRay
 from engine.stop import Stopped
 
 
@@ -86,7 +86,7 @@ class Session:
         self._init(address)
 
     def _join(self, given: str) -> None:
-        from engine.ray_cluster import check_cluster, resolve
+        from engine.cluster.survey import check_cluster, resolve
 
         address = resolve(given)
         if _is_loopback(address.rpartition(":")[0].strip("[]")):
@@ -98,7 +98,7 @@ class Session:
     def _init(self, address: str) -> None:
         import ray
 
-        from engine.ray_private import FOR_A_DRIVER, CleanPath
+        from engine.cluster.private import FOR_A_DRIVER, CleanPath
 
         for setting in FOR_A_DRIVER:
             self._patch(*setting)
@@ -113,7 +113,7 @@ class Session:
             raise ClusterError(f"Could not join the Ray cluster at {address}: {error}") from error
 
     def _stay_on_loopback(self) -> None:
-        from engine.ray_private import ON_LOOPBACK
+        from engine.cluster.private import ON_LOOPBACK
 
         self._patch(*ON_LOOPBACK)
 
@@ -128,7 +128,7 @@ class Session:
 
 def _apply(values: Mapping[str, str | None]) -> None:
     """Set or unset variables, and make Ray's core read its settings and its token again."""
-    from engine.ray_private import read_settings_again
+    from engine.cluster.private import read_settings_again
 
     for name, value in values.items():
         if value is None:

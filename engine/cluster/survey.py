@@ -13,8 +13,8 @@ import psutil
 import ray
 from ray.exceptions import AuthenticationError
 
+from engine.cluster.private import Head, automatic_address
 from engine.errors import ClusterError
-from engine.ray_private import Head, automatic_address
 
 _ANSWER_S = 10
 POOL_NAME = "gridbender-pool"

@@ -80,7 +80,7 @@ def main() -> NoReturn:
         # Users' names must print in any locale.
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     status = run()
-    highs = sys.modules.get("master.highs")
+    highs = sys.modules.get("master.solver.highs")
     if highs is not None and highs.solver_left_running():
         sys.stdout.flush()
         os._exit(status)

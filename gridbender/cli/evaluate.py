@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
 
 def evaluate(arguments: argparse.Namespace) -> int:
     """Replay a plan on errors that it was not fitted to."""
-    from gridbender import evaluation
+    from gridbender.runs import evaluate as evaluation
 
     found = evaluation.evaluate(
         arguments.folder,

@@ -26,7 +26,7 @@ def register(commands: Commands) -> None:
 def opf(arguments: argparse.Namespace) -> int:
     """Solve one AC optimal power flow."""
     from cases.tables import write_table
-    from gridbender.opf import solve_opf
+    from gridbender.runs.opf import solve_opf
 
     out = arguments.out
     if out and not is_new_or_empty(out):

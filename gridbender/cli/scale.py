@@ -46,8 +46,8 @@ def _counts(text: str) -> list[int]:
 
 def scale(arguments: argparse.Namespace) -> int:
     """Measure how a solve speeds up with workers, and project it to 256."""
-    from gridbender.folder import unused_folder
-    from gridbender.scaling import run
+    from gridbender.runs.folder import unused_folder
+    from gridbender.runs.scale import run
 
     scaling = run.scale(
         arguments.study,

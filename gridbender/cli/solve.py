@@ -14,7 +14,7 @@ from gridbender.cli.sweep import announce_sweep
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from gridbender.result import Result
+    from gridbender.runs.results import Result
 
 
 def register(commands: Commands) -> None:
@@ -32,9 +32,9 @@ def register(commands: Commands) -> None:
 
 def solve(arguments: argparse.Namespace) -> int:
     """Solve a study, verify the plan and write a result folder."""
-    from gridbender.folder import unused_folder
-    from gridbender.progress import Progress
-    from gridbender.run import run_options, solve_study
+    from gridbender.runs.folder import unused_folder
+    from gridbender.runs.progress import Progress
+    from gridbender.runs.solve import run_options, solve_study
     from gridbender.studies import read_study
 
     progress = Progress(show=not arguments.quiet)
@@ -48,9 +48,9 @@ def solve(arguments: argparse.Namespace) -> int:
 
 def resume(arguments: argparse.Namespace) -> int:
     """Go on with an interrupted run or sweep."""
-    from gridbender import run
-    from gridbender.sweeping.folder import is_sweep
-    from gridbender.sweeping.run import resume_sweep
+    from gridbender.runs import solve as run
+    from gridbender.runs.sweep.folder import is_sweep
+    from gridbender.runs.sweep.run import resume_sweep
 
     options = {
         "workers": arguments.workers,
@@ -91,7 +91,7 @@ def _announce(result: Result, folder: str | Path, address: str | None) -> int:
 
 
 def _announce_bounds(result: Result) -> None:
-    from gridbender.gaps import is_guide
+    from gridbender.core.gaps import is_guide
 
     guided = is_guide(result.lower_bound, result.proven_lower_bound)
     for label, proven, guide, style in (

@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
 
 def cases(arguments: argparse.Namespace) -> int:
     """List the bundled studies."""
-    from cases.study_file import bundled_studies, open_study
+    from cases.study.file import bundled_studies, open_study
 
     for name, folder in bundled_studies().items():
         comment = (folder / "study.toml").read_text(encoding="utf-8").splitlines()[0]
@@ -31,7 +31,7 @@ def cases(arguments: argparse.Namespace) -> int:
 
 def init(arguments: argparse.Namespace) -> int:
     """Copy a bundled study, as a start for your own."""
-    from cases.study_file import bundled_studies
+    from cases.study.file import bundled_studies
 
     bundled, name, folder = bundled_studies(), arguments.name, arguments.folder
     if name not in bundled:

@@ -10,7 +10,7 @@ from gridbender.cli import common
 from gridbender.cli.common import Commands
 
 if TYPE_CHECKING:
-    from gridbender.sweeping.results import Sweep
+    from gridbender.runs.sweep.results import Sweep
 
 
 def register(commands: Commands) -> None:
@@ -34,8 +34,8 @@ def register(commands: Commands) -> None:
 
 def sweep(arguments: argparse.Namespace) -> int:
     """Solve one run for each value of some keys, and tabulate and plot them."""
-    from gridbender.folder import unused_folder
-    from gridbender.sweeping import run
+    from gridbender.runs.folder import unused_folder
+    from gridbender.runs.sweep import run
 
     swept = run.sweep(
         arguments.study,
@@ -54,7 +54,7 @@ def sweep(arguments: argparse.Namespace) -> int:
 
 def announce_sweep(swept: Sweep) -> int:
     """Print the table, and return the exit status. An infeasible point is an answer like any."""
-    from gridbender.gaps import is_guide
+    from gridbender.core.gaps import is_guide
 
     table = swept.table
     if any(map(is_guide, table["lower_bound"], table["proven_lower_bound"])):

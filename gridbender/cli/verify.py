@@ -14,7 +14,7 @@ def register(commands: Commands) -> None:
 
 def verify(arguments: argparse.Namespace) -> int:
     """Recompute every limit and the cost from a result's tables."""
-    from gridbender import result
+    from gridbender.runs import results as result
 
     verification = result.verify(arguments.folder)
     for entry in verification.entries:

@@ -1,1 +1,1 @@
-"""From the master's columns to the result tables, one module per kind of study."""
+"""What a study is made from."""

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cases.network import Floats, Network
 from cases.tolerances import ANGLE_DEG, VOLTAGE_PU, Tolerances, limit_tolerances_mw
-from gridbender.verification.ledger import Ledger, Where, period_name
+from gridbender.core.ledger import Ledger, Where, period_name
 from powerflow.admittance import Admittance, Complexes
 
 

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from cases.commitment.case import CommitmentCase
+from cases.forecast_errors.uncertainty import FAMILIES, Uncertainty
 from cases.network import Bools, Floats
-from cases.uncertainty import FAMILIES, Uncertainty
-from gridbender.folder import FORMAT
-from gridbender.replay.base import Replay, ReplayRequest, Tally
-from gridbender.result import Result
-from gridbender.studies.base import Study
+from gridbender.core.replay import Replay, ReplayRequest, Tally
+from gridbender.core.study import Study
+from gridbender.runs.folder import FORMAT
+from gridbender.runs.results import Result
 
 CONFIDENCE = 0.95
 # The epsilon that `security.ac_errors` gives each family of a commitment's AC replay.

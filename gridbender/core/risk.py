@@ -11,8 +11,8 @@ from ambiguity import Errors, NormalErrors, RiskModel, SampledErrors
 from ambiguity.arrays import Floats
 from ambiguity.kl import tightened_epsilon
 from ambiguity.wasserstein import WassersteinBall
-from cases.uncertainty import Uncertainty
-from cases.uncertainty_settings import FAMILIES, MOMENT_MODELS, WASSERSTEIN_MODELS
+from cases.forecast_errors.settings import FAMILIES, MOMENT_MODELS, WASSERSTEIN_MODELS
+from cases.forecast_errors.uncertainty import Uncertainty
 
 # With fewer samples than this in its tail, a tail's mean is mostly luck.
 FEWEST_TAIL_SAMPLES = 10

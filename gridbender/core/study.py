@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from cases.settings import SolverSettings
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
+from cases.study.settings import SolverSettings
 from engine.interfaces import Check, Layout, Master
 from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.verification.ledger import Ledger
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
 
 if TYPE_CHECKING:
     from engine.loop import LoopResult

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from cases.files import write_atomically
 
 if TYPE_CHECKING:
-    from gridbender.reliability import Evaluation
-    from gridbender.result import Result
-    from gridbender.studies.base import Study
+    from gridbender.core.reliability import Evaluation
+    from gridbender.core.study import Study
+    from gridbender.runs.results import Result
 
 
 def write_report(

@@ -8,12 +8,12 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from gridbender.reliability import Evaluation
+from gridbender.core.reliability import Evaluation
+from gridbender.core.study import Study
 from gridbender.report import overview
 from gridbender.report.parts import Figure, Section
 from gridbender.report.reliability import reliability_section
-from gridbender.result import Result
-from gridbender.studies.base import Study
+from gridbender.runs.results import Result
 
 _MODULES = {
     "unit-commitment": "commitment",

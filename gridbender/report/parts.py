@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cases.network import Floats, Ints
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis, period_axis
-from gridbender.charts.plot import Plot
-from gridbender.charts.rows import Span, limit_marks, span_chart
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis, period_axis
+from gridbender.report.charts.plot import Plot
+from gridbender.report.charts.rows import Span, limit_marks, span_chart
 
 MOST_SERIES = 7
 MOST_ROWS = 10
@@ -23,7 +23,7 @@ BAND = svg.shade(svg.BLUE, 0.3)
 
 @dataclass(frozen=True)
 class Figure:
-    """`svg` must come from `gridbender.charts`, which escapes it. All other text is plain."""
+    """`svg` must come from `gridbender.report.charts`, which escapes it. All other text is plain."""
 
     title: str
     svg: str

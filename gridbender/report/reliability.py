@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis
-from gridbender.charts.rows import Span, span_chart
-from gridbender.reliability import Evaluation
+from gridbender.core.reliability import Evaluation
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.rows import Span, span_chart
 from gridbender.report.parts import (
     BAND,
     MOST_ROWS,

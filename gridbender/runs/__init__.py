@@ -1,1 +1,1 @@
-"""Replays of a plan on errors that it was not fitted to, one module per kind of study."""
+"""What users do with a study: solve it, verify, evaluate, sweep and scale."""

@@ -13,15 +13,15 @@ from cases.errors import InputError
 from cases.tables import write_table
 from engine.start import FOLLOW_CLUSTER, map_jobs, start_executor
 from engine.stop import Stopped
-from gridbender.folder import RunFolder, write_json
-from gridbender.progress import Progress
-from gridbender.reliability import Evaluation, Scores
-from gridbender.replay.base import Replay, ReplayRequest, Tally
+from gridbender.core.ledger import MalformedResult
+from gridbender.core.reliability import Evaluation, Scores
+from gridbender.core.replay import Replay, ReplayRequest, Tally
+from gridbender.core.study import Study
 from gridbender.report import write_report
-from gridbender.result import Result, load_solved
-from gridbender.run import RunOptions, run_options, usable_cores
-from gridbender.studies.base import Study
-from gridbender.verification.ledger import MalformedResult
+from gridbender.runs.folder import RunFolder, write_json
+from gridbender.runs.progress import Progress
+from gridbender.runs.results import Result, load_solved
+from gridbender.runs.solve import RunOptions, run_options, usable_cores
 
 LINEAR_SAMPLES, AC_SAMPLES, MOST_SAMPLES = 10_000, 1_000, 10_000_000
 # Blocks do not depend on the number of workers, so neither does the answer.

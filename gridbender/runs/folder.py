@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from cases.errors import InputError
 from cases.files import write_atomically
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 
 FORMAT = 1
 # From 2, a summary's `optimal` may have to be borne out by its proved bound.

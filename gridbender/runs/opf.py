@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from cases.errors import InputError
-from cases.matpower import read_network
 from cases.network import CostCurve, Floats, Network
+from cases.networks import read_network
 from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from engine.executor import TaskReport
 from engine.loop import Observer
 from engine.state import LoopState, Round
-from gridbender.gaps import is_guide
+from gridbender.core.gaps import is_guide
 
 _TASK_COLUMNS = ["check", "index", "worker", "node", "started_s", "seconds", "cuts"]
 _QUIET_S = 3.0

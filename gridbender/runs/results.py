@@ -11,11 +11,11 @@ import pandas as pd
 
 from cases.errors import InputError
 from cases.tables import read_written_table
-from gridbender import gaps
-from gridbender.folder import RunFolder
+from gridbender.core import gaps
+from gridbender.core.ledger import Ledger, MalformedResult, Verification
+from gridbender.core.study import Study, Tables
+from gridbender.runs.folder import RunFolder
 from gridbender.studies import read_study
-from gridbender.studies.base import Study, Tables
-from gridbender.verification.ledger import Ledger, MalformedResult, Verification
 
 SOLVED = ("optimal", "feasible")
 _COST_TOLERANCE = 1e-6

@@ -18,13 +18,13 @@ from engine.loop import Loop
 from engine.start import FOLLOW_CLUSTER, start_executor
 from engine.state import Round
 from engine.stop import Stop
-from gridbender.folder import RunFolder, write_json
-from gridbender.progress import Progress
+from gridbender.core.study import Study
 from gridbender.report import write_report
-from gridbender.result import Result
+from gridbender.runs.folder import RunFolder, write_json
+from gridbender.runs.progress import Progress
+from gridbender.runs.results import Result
+from gridbender.runs.summary import conclude, trace_table
 from gridbender.studies import Overrides, read_study
-from gridbender.studies.base import Study
-from gridbender.summary import conclude, trace_table
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _run(
     if stop.time_limit_s == float("inf") and settings.time_limit_s is not None:
         stop.time_limit_s = settings.time_limit_s
     if settings.name != "highs":
-        from master.commercial import open_solver
+        from master.solver.commercial import open_solver
 
         open_solver(settings.name)
     workers = _choose_workers(study, options)

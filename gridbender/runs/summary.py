@@ -13,10 +13,10 @@ from engine.loop import LoopResult
 from engine.state import Round, relative_gap
 from engine.stop import Stop
 from gridbender import __version__
-from gridbender.folder import SUMMARY_FORMAT
-from gridbender.gaps import within
-from gridbender.result import verify_plan
-from gridbender.studies.base import Study
+from gridbender.core.gaps import within
+from gridbender.core.study import Study
+from gridbender.runs.folder import SUMMARY_FORMAT
+from gridbender.runs.results import verify_plan
 
 _LOCAL_BOUND = (
     "The lower bound rests on cuts from the AC equations, which hold only near their own points. "

@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from cases.study_file import open_study
-from gridbender.studies.base import Study
+from cases.study.file import open_study
+from gridbender.core.study import Study
 
 Overrides = Mapping[str, Any] | Sequence[str]
 
@@ -26,7 +26,7 @@ def read_study(
 ) -> Study:
     file = open_study(study, overrides, tables)
     module, name = _KINDS[file.kind]
-    kind: type[Study] = getattr(import_module(f"{__name__}.{module}"), name)
+    kind: type[Study] = getattr(import_module(f"{__name__}.{module}.study"), name)
     return kind(file)
 
 

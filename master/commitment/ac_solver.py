@@ -18,7 +18,7 @@ from master.commitment.effort import Effort, Sooner
 from master.commitment.model import ReserveNeeds
 from master.commitment.redispatch import Redispatch
 from master.commitment.solver import CommitmentMaster
-from master.milp import HighsSearch, MilpRequest
+from master.solver.milp import HighsSearch, MilpRequest
 
 # Bus-periods of AC dispatch that a search may spend without progress, and its most rounds of them.
 _PATIENCE_BUS_PERIODS = 1500

@@ -15,7 +15,7 @@ from engine.program import Program
 from engine.shrinking import Shrinking
 from engine.stop import Stop, Stopped
 from master.commitment.neighbourhoods import LEAN_SEARCH, Neighbourhood, Neighbourhoods
-from master.milp import HighsSearch, MilpRequest
+from master.solver.milp import HighsSearch, MilpRequest
 
 
 def within_target(

@@ -8,8 +8,8 @@ from engine.cut import Floats, Ints
 from engine.program import Program
 from engine.shrinking import Shrinking
 from engine.stop import Stop
-from master.linear import LinearProgram
-from master.solver import INTEGRALITY_TOLERANCE
+from master.solver.base import INTEGRALITY_TOLERANCE
+from master.solver.linear import LinearProgram
 
 # With more fractions or matrix entries than these, the dive starts by rounding many at once.
 _MANY_FRACTIONS = 200

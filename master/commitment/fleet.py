@@ -12,8 +12,8 @@ from engine.interfaces import Layout, Solution
 from engine.program import Program
 from engine.stop import Stop
 from master.commitment.diving import dive, dive_by_spells, has_long_spells
-from master.folding import Folding
-from master.linear import LinearProgram
+from master.solver.folding import Folding
+from master.solver.linear import LinearProgram
 
 _IDLE_MW = 1e-6
 _QUICK_H = 3

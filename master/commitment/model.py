@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from master.arrays import ArrayModel
 from master.commitment import output, ramps, status, system
+from master.solver.arrays import ArrayModel
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from engine.stop import Stop
 from engine.worker import job_cancelled
 from master.commitment.diving import fractions
 from master.commitment.fleet import Fleet
-from master.milp import HighsSearch, MilpRequest
+from master.solver.milp import HighsSearch, MilpRequest
 
 Mask = NDArray[np.bool_]
 Best = Callable[[], Floats]

@@ -12,8 +12,8 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase, Units
 from cases.network import Bools, Floats, Ints
-from master.arrays import ABSENT, ArrayModel, Term, earlier, total
 from master.commitment.status import unit_order
+from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
 
 @dataclass(frozen=True)

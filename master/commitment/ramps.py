@@ -11,9 +11,9 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase, Units
 from cases.network import Bools, Floats, Ints
-from master.arrays import ABSENT, ArrayModel, Term, earlier, total
 from master.commitment.output import lost_to_transitions, system_reserve
 from master.commitment.status import unit_order
+from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
 
 def add_ramps(model: ArrayModel, case: CommitmentCase) -> None:

@@ -15,7 +15,7 @@ from engine.interfaces import Findings, Layout, Pass, Solution
 from engine.program import Program
 from engine.shrinking import Shrinking
 from engine.stop import Stop
-from master.linear import LinearProgram
+from master.solver.linear import LinearProgram
 
 _MOST_PASSES = 12
 # Shares of the requested gap: the least gain worth a pass, and the toll on each MW that moves.

@@ -17,9 +17,9 @@ from master.commitment.bounding import BoundingSearch, within_target
 from master.commitment.fleet import Fleet
 from master.commitment.model import ReserveNeeds, build_model
 from master.commitment.neighbourhoods import Neighbourhoods
-from master.linear import LinearProgram
-from master.milp import MilpRequest
-from master.solver import PyomoMaster
+from master.solver.base import PyomoMaster
+from master.solver.linear import LinearProgram
+from master.solver.milp import MilpRequest
 
 # Shares of the requested gap: the least gain worth checking, and what settling may add.
 _WORTH_SETTLING = 0.1

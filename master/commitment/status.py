@@ -9,7 +9,7 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase, Units
 from cases.network import Floats, Ints
-from master.arrays import ABSENT, ArrayModel, Scattered, Term, earlier
+from master.solver.arrays import ABSENT, ArrayModel, Scattered, Term, earlier
 
 
 def add_on_off_states(model: ArrayModel, case: CommitmentCase, running_cost: Floats) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from master.arrays import ABSENT, ArrayModel, Term, earlier, total
 from master.commitment.status import unit_order
+from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
 
 def add_participation(

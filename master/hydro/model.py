@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cases.hydro.case import HM3_PER_M3S_HOUR, STEPS_PER_PU, HydroCase, Response
-from master.terms import Term, linear
+from master.solver.terms import Term, linear
 
 
 def build_model(case: HydroCase, response: Response) -> Any:

@@ -11,8 +11,8 @@ from scipy import sparse
 from engine.cut import Cut, Floats
 from engine.program import Program
 from engine.stop import Stop
-from master.linear import LinearProgram
-from master.solver import PyomoMaster
+from master.solver.base import PyomoMaster
+from master.solver.linear import LinearProgram
 
 
 def least_gaps(

@@ -11,8 +11,8 @@ from engine.cut import Floats
 from engine.interfaces import Helpers, Solution
 from engine.stop import Stop
 from master.hydro.model import build_model
-from master.linear import LinearProgram
-from master.solver import PyomoMaster
+from master.solver.base import PyomoMaster
+from master.solver.linear import LinearProgram
 
 _ROUNDING = 1e-6
 _TIED_AT_ONCE = 0.25

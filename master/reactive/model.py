@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from cases.network import Floats
 from cases.reactive.case import ReactiveCase
 from master.reactive import network
-from master.terms import linear
+from master.solver.terms import linear
 from powerflow.loops import Loops
 
 # What a unit of squared voltage weighs in an elastic model, as a multiple of the load.

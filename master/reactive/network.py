@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from cases.network import Floats
 from cases.reactive.case import ReactiveCase
-from master.terms import Term, linear
+from master.solver.terms import Term, linear
 from powerflow.loops import Loops
 
 _ELASTIC_BAND_PU = (0.3, 1.7)

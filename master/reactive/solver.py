@@ -11,7 +11,7 @@ from cases.reactive.case import ReactiveCase
 from engine.interfaces import Helpers, Solution
 from engine.stop import Stop
 from master.reactive.model import reactive_model
-from master.solver import PyomoMaster
+from master.solver.base import PyomoMaster
 from powerflow.loops import Loops
 
 

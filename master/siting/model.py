@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from cases.network import Floats, Ints
 from cases.siting.case import SitingCase
-from master.terms import linear
+from master.solver.terms import linear
 from powerflow.radial import Feeder
 
 # The first chords of each square are this far apart, as a ratio. Cuts add the rest.

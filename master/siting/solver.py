@@ -11,9 +11,9 @@ from cases.network import Floats
 from cases.siting.case import SitingCase
 from engine.interfaces import Helpers, Search, Solution
 from engine.stop import Stop
-from master.milp import HighsSearch, MilpRequest
 from master.siting.model import siting_model
-from master.solver import INTEGRALITY_TOLERANCE, PyomoMaster
+from master.solver.base import INTEGRALITY_TOLERANCE, PyomoMaster
+from master.solver.milp import HighsSearch, MilpRequest
 from powerflow.radial import Feeder
 
 _MOST_PROPOSALS = 3

@@ -12,9 +12,9 @@ from engine.cut import Cut, Floats
 from engine.interfaces import Helpers, Search, Solution
 from engine.program import Program
 from engine.stop import Stop
-from master.compiling import compile_model
-from master.linear import LinearProgram
-from master.milp import HighsSearch, MilpRequest
+from master.solver.compiling import compile_model
+from master.solver.linear import LinearProgram
+from master.solver.milp import HighsSearch, MilpRequest
 
 INTEGRALITY_TOLERANCE = 1e-7
 # A relaxation counts as whole only within this. More could hide behind a large coefficient.
@@ -74,7 +74,7 @@ class PyomoMaster:
         )
         if self._solver == "highs":
             return self.search_on_highs(request, stop, helpers)
-        from master.commercial import search_with
+        from master.solver.commercial import search_with
 
         return search_with(self._solver, self.current_program(), request)
 

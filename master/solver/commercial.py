@@ -12,7 +12,7 @@ from pyomo.opt import TerminationCondition
 from cases.errors import InputError
 from engine.interfaces import Search, Solution
 from engine.program import Program
-from master.milp import MilpRequest
+from master.solver.milp import MilpRequest
 
 # The package to install, and the names of the gap and time-limit options.
 _SOLVERS = {

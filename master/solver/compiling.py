@@ -12,7 +12,7 @@ from scipy import sparse
 
 from engine.cut import Ints
 from engine.program import Program
-from master.arrays import ArrayModel
+from master.solver.arrays import ArrayModel
 
 
 def compile_model(model: Any) -> tuple[Program, dict[str, Ints], dict[str, Ints]]:

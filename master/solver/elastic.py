@@ -10,8 +10,8 @@ from scipy import sparse
 from engine.cut import Floats, Ints
 from engine.program import Program
 from engine.stop import Stop
-from master.linear import LinearProgram
-from master.milp import HighsSearch, MilpRequest
+from master.solver.linear import LinearProgram
+from master.solver.milp import HighsSearch, MilpRequest
 
 _SEARCH_S = 10.0
 

@@ -12,7 +12,7 @@ import numpy as np
 from engine.cut import Cut, Floats, Ints
 from engine.program import Program, cut_rows
 from engine.stop import Stop, Stopped
-from master.highs import SolverError, load, run_watched
+from master.solver.highs import SolverError, load, run_watched
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)

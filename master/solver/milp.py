@@ -14,7 +14,7 @@ import numpy as np
 from engine.cut import Floats
 from engine.interfaces import Search, Solution
 from engine.program import Program
-from master.highs import SolverError, is_abandoned, load, run_watched
+from master.solver.highs import SolverError, is_abandoned, load, run_watched
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)

@@ -15,7 +15,7 @@ from cases.errors import InputError, capped
 from engine.interfaces import Solution
 from engine.stop import Stop
 from master import solver as studies
-from master.highs import SolverError, load
+from master.solver.highs import SolverError, load
 
 # HiGHS drops an entry at or below the first, and refuses one at or above the second.
 _SMALLEST, _LARGEST = 1e-9, 1e15

@@ -15,8 +15,8 @@ from cases.network import Floats
 from cases.voltage.case import VoltageCase
 from engine.interfaces import Helpers, Search, Solution
 from engine.stop import Stop
-from master.solver import PyomoMaster
-from master.terms import linear
+from master.solver.base import PyomoMaster
+from master.solver.terms import linear
 
 
 class VoltageMaster(PyomoMaster):

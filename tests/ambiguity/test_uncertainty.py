@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from cases.errors import InputError
-from cases.settings import Settings
-from cases.study_file import open_study
-from cases.uncertainty import UncertaintySettings, read_uncertainty
-from cases.uncertainty_settings import MODELS
-from gridbender.risk import describe_risk, risk_model, risk_models, risk_warnings
+from cases.forecast_errors.settings import MODELS
+from cases.forecast_errors.uncertainty import UncertaintySettings, read_uncertainty
+from cases.study.file import open_study
+from cases.study.settings import Settings
+from gridbender.core.risk import describe_risk, risk_model, risk_models, risk_warnings
 from tests.shared_data import shared_path
 
 NAMES = ("Wind A", "Hydro", "PV1")

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from cases.commitment.reader import read_commitment
-from cases.study_file import open_study
+from cases.study.file import open_study
 
 NETWORK = """function mpc = three
 mpc.version = '2';

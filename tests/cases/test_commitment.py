@@ -8,7 +8,7 @@ import pytest
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.study_file import open_study
+from cases.study.file import open_study
 from tests.cases.studies import FILES, NETWORK, assert_same, read_study
 from tests.shared_data import shared_path
 

@@ -10,8 +10,8 @@ from scipy.io import savemat
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.matpower import read_case_fields
-from cases.study_file import open_study
+from cases.networks import read_case_fields
+from cases.study.file import open_study
 from tests.cases.studies import FILES, NETWORK, write_study
 from tests.cases.test_commitment import as_workbook, with_times
 from tests.cases.test_pglib import write_instance

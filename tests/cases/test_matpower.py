@@ -9,9 +9,9 @@ from scipy.io import savemat
 
 from cases.errors import InputError
 from cases.files import packaged_file
-from cases.matpower import read_case_fields, read_network, write_network
-from cases.matpower.evaluator import evaluate_case
-from cases.matpower.writer import case_matrices
+from cases.networks import read_case_fields, read_network, write_network
+from cases.networks.evaluator import evaluate_case
+from cases.networks.writer import case_matrices
 from tests.cases.studies import NETWORK, assert_same
 from tests.shared_data import shared_path
 

@@ -6,9 +6,9 @@ from pypower.api import ppoption, runpf
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.matpower import network_from_pandapower, read_network
-from cases.matpower.writer import case_matrices
-from cases.study_file import open_study
+from cases.networks import network_from_pandapower, read_network
+from cases.networks.writer import case_matrices
+from cases.study.file import open_study
 from tests.cases.studies import assert_same, write_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -4,8 +4,8 @@ import pytest
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.study_file import open_study
-from gridbender.studies.commitment import CommitmentStudy
+from cases.study.file import open_study
+from gridbender.studies.commitment.study import CommitmentStudy
 from tests.cases.studies import FILES, NETWORK, assert_same, read_study, write_study
 from tests.cases.test_pglib import write_instance
 

@@ -6,7 +6,7 @@ import pytest
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.study_file import bundled_studies, open_study
+from cases.study.file import bundled_studies, open_study
 from tests.cases.studies import FILES, assert_same, read_study, write_study
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.study_file import open_study
+from cases.study.file import open_study
 from tests.cases.studies import assert_same
-from tests.commitment.uc_jl_instances import line, triangle, write
+from tests.gridbender.studies.commitment.uc_jl_instances import line, triangle, write
 
 CHEAP, AC = ("Generators", "cheap"), ("Transmission lines", "ac")
 OUTPUTS, COSTS = "Production cost curve (MW)", "Production cost curve ($)"

@@ -12,7 +12,7 @@ from cases.commitment.uc_jl.curves import Curve, read_curve, read_startups
 from cases.commitment.uc_jl.network import DC_ONLY
 from cases.commitment.uc_jl.records import Record
 from cases.commitment.uc_jl.reserves import Reserve
-from cases.commitment.unit_costs import padded, segments_through
+from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import excerpt
 
 _REACTIVE_KEYS = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")

@@ -8,8 +8,8 @@ import numpy as np
 
 from cases.commitment.uc_jl.records import Record, priced
 from cases.errors import InputError, excerpt, listing
-from cases.matpower.columns import REFERENCE
 from cases.network import Branches, Buses, Floats, Generators, Network
+from cases.networks.columns import REFERENCE
 
 BASE_MVA = 100.0
 DC_ONLY = "flows are DC"

@@ -14,12 +14,12 @@ from cases.commitment.uc_jl import generators, network
 from cases.commitment.uc_jl.parameters import check_version, read_periods
 from cases.commitment.uc_jl.records import Findings, Record, positions_of, priced
 from cases.commitment.uc_jl.reserves import read_reserve
+from cases.equipment.load import MOST_BUS_PERIODS
 from cases.errors import InputError
+from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.json_file import read_json
-from cases.load import MOST_BUS_PERIODS
 from cases.network import Floats
-from cases.study_file import StudyFile
-from cases.uncertainty import read_uncertainty
+from cases.study.file import StudyFile
 
 _SHEDDING_COST = 1000.0
 _AC_CHECKS = ("ac", "ac_errors", "ac_outages")

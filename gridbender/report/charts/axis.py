@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cases.network import Floats
-from gridbender.charts.svg import GRID, INK, MUTED, Canvas, text_width
+from gridbender.report.charts.svg import GRID, INK, MUTED, Canvas, text_width
 
 
 @dataclass

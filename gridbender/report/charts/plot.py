@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cases.network import Floats
-from gridbender.charts.axis import Axis
-from gridbender.charts.svg import GRID, HALF, INK, MUTED, Canvas, text_width
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.svg import GRID, HALF, INK, MUTED, Canvas, text_width
 
 _MOST_POINTS = 1500
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cases.network import Floats
-from gridbender.charts.axis import Axis, period_axis
-from gridbender.charts.svg import BLUE, FULL, HALF, INK, MUTED, Canvas, shade, text_width
+from gridbender.report.charts.axis import Axis, period_axis
+from gridbender.report.charts.svg import BLUE, FULL, HALF, INK, MUTED, Canvas, shade, text_width
 
 _SHADES = 5
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from cases.network import Ints
-from gridbender.charts.svg import FULL, GOLD, GREY, INK, LINE_PX, Canvas, text_width
+from gridbender.report.charts.svg import FULL, GOLD, GREY, INK, LINE_PX, Canvas, text_width
 
 _MOST_HEIGHT_PX = 420
 _MOST_DOTS = 600

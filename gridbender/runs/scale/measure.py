@@ -16,9 +16,9 @@ from engine.loop import Loop
 from engine.runtime import Runtime
 from engine.start import start_executor
 from engine.stop import Stop
-from gridbender.scaling import copies
-from gridbender.studies.base import Study
-from gridbender.summary import conclude
+from gridbender.core.study import Study
+from gridbender.runs.scale import copies
+from gridbender.runs.summary import conclude
 
 
 class TimedTask(NamedTuple):

@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 
 from engine.schedule import History, Schedule
-from gridbender.scaling.measure import Stage
+from gridbender.runs.scale.measure import Stage
 
 # Past this many simulated tasks, an even sample of the stages stands for them all.
 _MOST_TASKS = 300_000

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis
-from gridbender.charts.plot import Plot
-from gridbender.charts.rows import Span, span_chart
-from gridbender.scaling.measure import Measurement
-from gridbender.scaling.projection import Projection
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.plot import Plot
+from gridbender.report.charts.rows import Span, span_chart
+from gridbender.runs.scale.measure import Measurement
+from gridbender.runs.scale.projection import Projection
 
 COLUMNS = [
     *("workers", "basis", "seconds", "speedup", "efficiency"),

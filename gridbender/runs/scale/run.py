@@ -13,13 +13,13 @@ from cases.files import write_atomically
 from cases.tables import write_table
 from engine.errors import ClusterError
 from engine.stop import Stop, Stopped
-from gridbender.folder import RunFolder
-from gridbender.progress import Progress
-from gridbender.run import usable_cores
-from gridbender.scaling.measure import Measurement, measure
-from gridbender.scaling.results import scaling_sheet, scaling_table, timeline_table
+from gridbender.core.study import Study
+from gridbender.runs.folder import RunFolder
+from gridbender.runs.progress import Progress
+from gridbender.runs.scale.measure import Measurement, measure
+from gridbender.runs.scale.results import scaling_sheet, scaling_table, timeline_table
+from gridbender.runs.solve import usable_cores
 from gridbender.studies import Overrides, read_study
-from gridbender.studies.base import Study
 
 MOST_WORKERS = 4096
 _POWERS_OF_TWO = (1, 2, 4, 8, 16, 32, 64, 128, 256)

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cases.document import override_pairs
 from cases.errors import InputError, capped
-from gridbender.folder import FORMAT, RunFolder, write_json
+from cases.study.document import override_pairs
+from gridbender.runs.folder import FORMAT, RunFolder, write_json
+from gridbender.runs.sweep.grid import Dimension, point_text, points
 from gridbender.studies import Overrides, read_study
-from gridbender.sweeping.grid import Dimension, point_text, points
 
 MANIFEST = "sweep.json"
 _POINTS = "points"

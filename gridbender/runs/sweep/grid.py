@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cases.document import override_pairs
 from cases.errors import InputError, excerpt
+from cases.study.document import override_pairs
 
 MOST_POINTS = 10_000
 _EXAMPLE = "as in uncertainty.epsilon=0.05,0.02,0.01"

@@ -17,11 +17,11 @@ from engine.checkpoint import Checkpoint
 from engine.state import LoopState
 from engine.stop import Stop
 from engine.worker import job_cancelled, present_job_probe
-from gridbender.evaluation import evaluate
-from gridbender.folder import RunFolder
-from gridbender.progress import Progress
-from gridbender.result import SOLVED
-from gridbender.run import RunOptions, resume_run
+from gridbender.runs.evaluate import evaluate
+from gridbender.runs.folder import RunFolder
+from gridbender.runs.progress import Progress
+from gridbender.runs.results import SOLVED
+from gridbender.runs.solve import RunOptions, resume_run
 
 
 @dataclass(frozen=True)

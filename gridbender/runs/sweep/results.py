@@ -12,14 +12,14 @@ import pandas as pd
 
 from cases.files import write_atomically
 from cases.tables import write_table
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis
-from gridbender.charts.plot import Plot
-from gridbender.charts.rows import Span, span_chart
-from gridbender.gaps import proven_gap
+from gridbender.core.gaps import proven_gap
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.plot import Plot
+from gridbender.report.charts.rows import Span, span_chart
 from gridbender.report.parts import words
-from gridbender.sweeping.grid import Dimension, point_text, points, value_text
-from gridbender.sweeping.point import read_summary
+from gridbender.runs.sweep.grid import Dimension, point_text, points, value_text
+from gridbender.runs.sweep.point import read_summary
 
 _FIRST = ("status", "objective", "gap", "proven_gap", "lower_bound", "proven_lower_bound")
 _LAST = ("ending", "iterations", "reused_cuts", "seconds", "folder", "note")

@@ -10,13 +10,13 @@ from engine.errors import CheckpointError
 from engine.runtime import Runtime
 from engine.start import FOLLOW_CLUSTER, map_jobs, start_executor
 from engine.stop import Stop, Stopped
-from gridbender.progress import Progress
-from gridbender.run import RunOptions, run_options, usable_cores
+from gridbender.runs.progress import Progress
+from gridbender.runs.solve import RunOptions, run_options, usable_cores
+from gridbender.runs.sweep import point
+from gridbender.runs.sweep.folder import SweepFolder, staged
+from gridbender.runs.sweep.grid import Point, Vary, point_text, points, read_dimensions
+from gridbender.runs.sweep.results import Sweep, point_row, write_results
 from gridbender.studies import Overrides
-from gridbender.sweeping import point
-from gridbender.sweeping.folder import SweepFolder, staged
-from gridbender.sweeping.grid import Point, Vary, point_text, points, read_dimensions
-from gridbender.sweeping.results import Sweep, point_row, write_results
 
 # The one key that changes no limit. Varying a seed or a solver asks for independent runs.
 _GAP = "solver.gap"

@@ -1,1 +1,1 @@
-"""Why a study has no plan: where, by how much, and what would help."""
+"""Unit commitment."""

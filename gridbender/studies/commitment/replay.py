@@ -11,8 +11,8 @@ import pandas as pd
 from cases.commitment.case import CommitmentCase
 from cases.network import Bools, Floats
 from cases.tolerances import VOLTAGE_PU, Tolerances
-from gridbender.replay.base import ReplayRequest, Tally
-from gridbender.verification.commitment_schedule import Schedule
+from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.dc import DcModel
 from powerflow.newton import FlowBatch, PowerFlow
 from powerflow.outages import outage_blocks

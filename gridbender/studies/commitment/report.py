@@ -8,9 +8,9 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from gridbender.charts import svg
-from gridbender.charts.rows import shaded_grid
-from gridbender.report.commitment_lines import line_figures
+from gridbender.core.ledger import LongTable
+from gridbender.report.charts import svg
+from gridbender.report.charts.rows import shaded_grid
 from gridbender.report.parts import (
     BAND,
     Figure,
@@ -20,10 +20,10 @@ from gridbender.report.parts import (
     stack_figure,
     voltage_range,
 )
-from gridbender.result import Result
-from gridbender.studies.commitment import CommitmentStudy
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import LongTable
+from gridbender.runs.results import Result
+from gridbender.studies.commitment.report_lines import line_figures
+from gridbender.studies.commitment.study import CommitmentStudy
+from gridbender.studies.commitment.verify.schedule import Schedule
 
 _MOST_UNITS = 60
 _UNIT_COLOURS = (svg.PURPLE, "#4b5563", svg.BROWN, svg.ORANGE, svg.PINK, svg.GREY, "#b7a99a")

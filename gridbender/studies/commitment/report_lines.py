@@ -8,11 +8,11 @@ import numpy as np
 
 from ambiguity import RiskModel
 from cases.network import Floats, Ints
-from gridbender.commitment_risk import CommitmentRisk
+from gridbender.core.ledger import LongTable
+from gridbender.core.study import Tables
 from gridbender.report.parts import MOST_ROWS, Figure, loading_figure
-from gridbender.studies.base import Tables
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import LongTable
+from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.dc import DcModel
 
 # Margins are worked out for this many of each period's most loaded lines.

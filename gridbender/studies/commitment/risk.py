@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ambiguity import RiskModel
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Floats
-from cases.uncertainty import Uncertainty
-from gridbender.risk import risk_models, total_margins_mw
+from gridbender.core.risk import risk_models, total_margins_mw
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,20 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.commitment.reader import read_commitment
 from cases.errors import listing
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.loop import LoopResult
 from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.diagnosis.commitment_gap import why_ac_gap_is_open
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.risk import describe_risk, risk_warnings
-from gridbender.studies.base import Study, Tables, Tabulated
-from gridbender.tabulation.commitment import tabulate_commitment
-from gridbender.verification.commitment import verify_commitment
-from gridbender.verification.ledger import Ledger
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
+from gridbender.core.risk import describe_risk, risk_warnings
+from gridbender.core.study import Study, Tables, Tabulated
+from gridbender.studies.commitment.diagnose.gap import why_ac_gap_is_open
+from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.tables import tabulate_commitment
+from gridbender.studies.commitment.verify import verify_commitment
 
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
@@ -107,12 +107,12 @@ class CommitmentStudy(Study):
         return verify_commitment(self.case, self.risk, tables, ledger)
 
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
-        from gridbender.replay.commitment import CommitmentReplay
+        from gridbender.studies.commitment.replay import CommitmentReplay
 
         return CommitmentReplay(self.case, tables, request)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.diagnosis.commitment import explain_commitment
+        from gridbender.studies.commitment.diagnose import explain_commitment
 
         return explain_commitment(self.case, self.risk, outcome, master, stop)
 

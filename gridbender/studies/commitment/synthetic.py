@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from cases.commitment.network_units import units_of_network
+from cases.equipment.network_units import units_of_network
 from cases.errors import InputError
 from cases.files import is_new_or_empty, write_atomically
-from cases.matpower import read_network, write_network
 from cases.network import Floats, Generators, Ints, Network
+from cases.networks import read_network, write_network
 from cases.tables import write_table
 from cases.tables.periods import MOST_PERIODS
-from gridbender.synthetic_limits import RISK, Reference, with_room_for
+from gridbender.studies.commitment.synthetic_limits import RISK, Reference, with_room_for
 
 _TABLES = ("units", "load", "renewables", "forecast", "storage")
 _RENEWABLE_SHARE_OF_PEAK = 0.2

@@ -11,9 +11,9 @@ from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
 from engine.interfaces import Layout
 from engine.state import Plan
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.tabulation.frames import long_table
-from gridbender.verification.commitment_schedule import Schedule
+from gridbender.core.frames import long_table
+from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.admittance import Admittance
 from powerflow.dc import DcModel
 from powerflow.outages import worst_outages

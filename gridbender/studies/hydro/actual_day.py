@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase
 from cases.network import Floats
-from cases.uncertainty import Uncertainty
-from gridbender.verification.hydro_schedule import HydroSchedule
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
 from powerflow.linear import LinearFlow
 
 if TYPE_CHECKING:
-    from gridbender.result import Result
+    from gridbender.runs.results import Result
 
 
 class Regulation:

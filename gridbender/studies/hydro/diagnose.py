@@ -10,7 +10,7 @@ from engine.cut import Cut
 from engine.loop import LoopResult
 from engine.stop import Stop, Stopped
 from master.hydro.shortfalls import least_excess, least_gaps
-from master.solver import PyomoMaster
+from master.solver.base import PyomoMaster
 
 _NOTICEABLE = 1e-6
 _MOST_NAMED = 5

@@ -13,8 +13,8 @@ from cases.network import Floats
 from cases.tolerances import VOLTAGE_PU, Tolerances
 from engine.interfaces import Layout
 from engine.state import Plan
-from gridbender.hydro_risk import HydroRisk
-from gridbender.tabulation.frames import long_table
+from gridbender.core.frames import long_table
+from gridbender.studies.hydro.risk import HydroRisk
 from powerflow.admittance import Admittance
 from subproblems.hydro.limits import SIDES, ChanceRows
 

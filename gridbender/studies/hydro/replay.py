@@ -12,9 +12,9 @@ from cases.errors import InputError
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase
 from cases.network import Bools, Floats
 from cases.tolerances import VOLTAGE_PU, Tolerances
-from gridbender.replay.base import ReplayRequest, Tally
-from gridbender.replay.hydro_day import Regulation
-from gridbender.verification.hydro_schedule import HydroSchedule
+from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.hydro.actual_day import Regulation
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
 from powerflow.newton import PowerFlow
 from subproblems.hydro.limits import Dispatch, NetworkLimits
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cases.network import Floats
-from gridbender.charts import svg
-from gridbender.charts.plot import Plot
+from gridbender.report.charts import svg
+from gridbender.report.charts.plot import Plot
 from gridbender.report.parts import (
     Figure,
     Listing,
@@ -21,8 +21,8 @@ from gridbender.report.parts import (
     stack_figure,
     voltage_range,
 )
-from gridbender.result import Result
-from gridbender.studies.hydro import HydroStudy
+from gridbender.runs.results import Result
+from gridbender.studies.hydro.study import HydroStudy
 
 _PLANT_COLOURS = (svg.BLUE, svg.GREEN, svg.PURPLE, svg.SKY, svg.BROWN, svg.PINK)
 

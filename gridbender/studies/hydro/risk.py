@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ambiguity import RiskModel
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.case import Response
-from cases.uncertainty import Uncertainty
-from gridbender.commitment_risk import CommitmentRisk
+from gridbender.studies.commitment.risk import CommitmentRisk
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ import numpy as np
 
 from cases.hydro.case import HydroCase
 from cases.hydro.reader import read_hydro
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.hydro_risk import HydroRisk
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.risk import describe_risk, risk_warnings
-from gridbender.studies.base import Study, Tables, Tabulated
-from gridbender.verification.hydro import verify_hydro
-from gridbender.verification.ledger import Ledger
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
+from gridbender.core.risk import describe_risk, risk_warnings
+from gridbender.core.study import Study, Tables, Tabulated
+from gridbender.studies.hydro.risk import HydroRisk
+from gridbender.studies.hydro.verify import verify_hydro
 from powerflow.linear import LinearFlow
 from powerflow.ratings import with_assumed_ratings
 
@@ -89,7 +89,7 @@ class HydroStudy(Study):
         return master, checks
 
     def tabulate(self, plan: Plan, layout: Layout) -> Tabulated:
-        from gridbender.tabulation.hydro import tabulate_hydro
+        from gridbender.studies.hydro.tables import tabulate_hydro
 
         return tabulate_hydro(self.case, self.risk, plan, layout)
 
@@ -97,13 +97,13 @@ class HydroStudy(Study):
         return verify_hydro(self.case, self.risk, tables, ledger)
 
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
-        from gridbender.replay.hydro import HydroReplay
+        from gridbender.studies.hydro.replay import HydroReplay
 
         return HydroReplay(self.case, tables, request, partial(self._actual_day, tables))
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.diagnosis.hydro import explain_hydro
-        from master.solver import PyomoMaster
+        from gridbender.studies.hydro.diagnose import explain_hydro
+        from master.solver.base import PyomoMaster
 
         assert isinstance(master, PyomoMaster)
         return explain_hydro(self.case, self.risk.response, outcome, master, stop)
@@ -114,9 +114,9 @@ class HydroStudy(Study):
 
     def _actual_day(self, tables: Tables) -> dict[str, Any]:
         """The plan and the baseline of Song's Section 4.1.1, which is solved here, on that day."""
-        from gridbender.progress import Progress
-        from gridbender.replay.hydro_day import baseline_case, compare_days
-        from gridbender.run import run_options, solve_study
+        from gridbender.runs.progress import Progress
+        from gridbender.runs.solve import run_options, solve_study
+        from gridbender.studies.hydro.actual_day import baseline_case, compare_days
 
         if self.case.actual_mw is None:
             return {}

@@ -9,12 +9,12 @@ from cases.hydro.case import HM3_PER_M3S_HOUR, STEPS_PER_PU, HydroCase
 from cases.network import Floats
 from engine.interfaces import Layout
 from engine.state import Plan
-from gridbender.hydro_risk import HydroRisk
-from gridbender.replay.hydro_day import ActualDay
-from gridbender.studies.base import Tabulated
-from gridbender.tabulation.frames import long_table
-from gridbender.tabulation.hydro_network import NetworkReport
-from gridbender.verification.hydro_schedule import HydroSchedule
+from gridbender.core.frames import long_table
+from gridbender.core.study import Tabulated
+from gridbender.studies.hydro.actual_day import ActualDay
+from gridbender.studies.hydro.network_tables import NetworkReport
+from gridbender.studies.hydro.risk import HydroRisk
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
 
 
 def tabulate_hydro(case: HydroCase, risk: HydroRisk, plan: Plan, layout: Layout) -> Tabulated:

@@ -13,19 +13,19 @@ from ambiguity.families import FamilyRisk
 from cases.network import Floats
 from cases.reactive.case import Units
 from cases.reactive.reader import read_reactive
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tolerances import VOLTAGE_PU
 from engine.interfaces import Check, Layout, Master
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.replay.operation import OperationReplay
-from gridbender.risk import describe_risk
-from gridbender.studies.base import Tables, Tabulated
-from gridbender.studies.snapshot import SnapshotStudy
-from gridbender.tabulation.reactive import tabulate_reactive
-from gridbender.verification.ledger import Ledger
-from gridbender.verification.reactive import read_operation, verify_reactive
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
+from gridbender.core.risk import describe_risk
+from gridbender.core.study import Tables, Tabulated
+from gridbender.studies.reactive.tables import tabulate_reactive
+from gridbender.studies.reactive.verify import read_operation, verify_reactive
+from gridbender.studies.snapshot.replay import OperationReplay
+from gridbender.studies.snapshot.study import SnapshotStudy
 
 if TYPE_CHECKING:
     from engine.loop import LoopResult

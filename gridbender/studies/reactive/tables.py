@@ -10,10 +10,10 @@ from cases.network import Floats, Ints
 from cases.reactive.case import ReactiveCase
 from engine.interfaces import Layout
 from engine.state import Plan
-from gridbender.studies.base import Tabulated
-from gridbender.tabulation.frames import long_table
-from gridbender.tabulation.operation import operation_tables, voltage_table
-from gridbender.verification.reactive import reactive_costs, read_operation
+from gridbender.core.frames import long_table
+from gridbender.core.study import Tabulated
+from gridbender.studies.reactive.verify import reactive_costs, read_operation
+from gridbender.studies.snapshot.tables import operation_tables, voltage_table
 
 
 def tabulate_reactive(

@@ -12,8 +12,8 @@ from cases.network import Floats, Ints
 from cases.siting.case import DAYS_PER_YEAR, SitingCase
 from cases.siting.weather import HOURS
 from cases.tolerances import VOLTAGE_PU, limit_tolerances_mw
-from gridbender.replay.base import ReplayRequest, Tally
-from gridbender.verification.siting import listed_sites
+from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.siting.verify import listed_sites
 from powerflow.radial import AcFeeder, Feeder
 from subproblems.siting.dispatch import dispatch_inverters, period_limits
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gridbender.charts import svg
-from gridbender.charts.tree import tree_chart
+from gridbender.report.charts import svg
+from gridbender.report.charts.tree import tree_chart
 from gridbender.report.parts import (
     BAND,
     Figure,
@@ -18,8 +18,8 @@ from gridbender.report.parts import (
     frame_listing,
     period_plot,
 )
-from gridbender.result import Result
-from gridbender.studies.siting import SitingStudy
+from gridbender.runs.results import Result
+from gridbender.studies.siting.study import SitingStudy
 
 
 def sections(study: SitingStudy, result: Result) -> list[Section]:

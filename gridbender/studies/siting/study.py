@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cases.siting.reader import read_siting
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.siting_range import output_ranges
-from gridbender.studies.base import Study, Tables, Tabulated
-from gridbender.tabulation.siting import tabulate_siting
-from gridbender.verification.ledger import Ledger
-from gridbender.verification.siting import verify_siting
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
+from gridbender.core.study import Study, Tables, Tabulated
+from gridbender.studies.siting.risk import output_ranges
+from gridbender.studies.siting.tables import tabulate_siting
+from gridbender.studies.siting.verify import verify_siting
 from powerflow.admittance import Admittance
 from powerflow.radial import Feeder
 
@@ -87,12 +87,12 @@ class SitingStudy(Study):
         return verify_siting(self.case, self.output_pu, tables, ledger)
 
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
-        from gridbender.replay.siting import SitingReplay
+        from gridbender.studies.siting.replay import SitingReplay
 
         return SitingReplay(self.case, self.output_pu, tables, request)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
-        from gridbender.diagnosis.siting import explain_siting
+        from gridbender.studies.siting.diagnose import explain_siting
 
         return explain_siting(self.case, self.feeder, self.output_pu, stop)
 

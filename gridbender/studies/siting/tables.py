@@ -12,8 +12,8 @@ from cases.siting.case import ENDS, SitingCase
 from cases.siting.feeder import amperes_per_mva
 from cases.siting.weather import HOURS
 from cases.tolerances import VOLTAGE_PU
-from gridbender.siting_range import mean_outputs
-from gridbender.tabulation.frames import long_table
+from gridbender.core.frames import long_table
+from gridbender.studies.siting.risk import mean_outputs
 from powerflow.radial import AcFeeder, Feeder, FeederStates
 
 _BINDING_LOADING = 0.999

@@ -11,7 +11,7 @@ from cases.network import Floats, Ints
 from cases.siting.case import ENDS, SitingCase
 from cases.siting.feeder import amperes_per_mva
 from cases.tolerances import VOLTAGE_PU, limit_tolerances_mw
-from gridbender.verification.ledger import Ledger, LongTable, MalformedResult, Where
+from gridbender.core.ledger import Ledger, LongTable, MalformedResult, Where
 from powerflow.radial import AcFeeder, Feeder
 
 Tables = Mapping[str, pd.DataFrame]

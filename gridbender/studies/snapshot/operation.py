@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ambiguity.families import FamilyRisk
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Floats, Ints
 from cases.snapshot import Snapshot
-from cases.uncertainty import Uncertainty
-from gridbender.risk import risk_model
+from gridbender.core.risk import risk_model
 from powerflow.response import Quantities, Response
 
 FAMILIES = ("reserve", "voltage", "reactive", "line")

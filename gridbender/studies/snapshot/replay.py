@@ -9,8 +9,8 @@ import numpy as np
 
 from cases.network import Bools, Floats
 from cases.tolerances import VOLTAGE_PU
-from gridbender.operation import Operation
-from gridbender.replay.base import ReplayRequest, Tally
+from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.snapshot.operation import Operation
 from powerflow.response import SIDES
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis
-from gridbender.charts.rows import Span, span_chart
+from gridbender.core.study import Study
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.rows import Span, span_chart
 from gridbender.report.parts import (
     BAND,
     Figure,
@@ -20,8 +21,7 @@ from gridbender.report.parts import (
     bus_plot,
     frame_listing,
 )
-from gridbender.result import Result
-from gridbender.studies.base import Study
+from gridbender.runs.results import Result
 
 _MOST_SOURCES = 24
 _MOST_LIMITS = 15

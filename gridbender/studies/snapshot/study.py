@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from ambiguity import NoRisk
 from ambiguity.families import FamilyRisk
 from cases.snapshot import Snapshot
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.operation import FAMILIES, family_risk
-from gridbender.risk import risk_warnings
-from gridbender.studies.base import Study
+from gridbender.core.risk import risk_warnings
+from gridbender.core.study import Study
+from gridbender.studies.snapshot.operation import FAMILIES, family_risk
 
 if TYPE_CHECKING:
     from engine.loop import LoopResult

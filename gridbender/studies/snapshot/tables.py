@@ -10,8 +10,8 @@ import pandas as pd
 from ambiguity.families import FamilyRisk
 from cases.network import Floats, Network
 from cases.tolerances import VOLTAGE_PU
-from gridbender.operation import Operation
-from gridbender.tabulation.frames import long_table
+from gridbender.core.frames import long_table
+from gridbender.studies.snapshot.operation import Operation
 from powerflow.response import SIDES
 
 

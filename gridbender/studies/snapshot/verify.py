@@ -7,8 +7,8 @@ import numpy as np
 from ambiguity.families import FamilyRisk
 from cases.snapshot import Controllable
 from cases.tolerances import VOLTAGE_PU
-from gridbender.operation import Operation
-from gridbender.verification.ledger import Ledger, MalformedResult
+from gridbender.core.ledger import Ledger, MalformedResult
+from gridbender.studies.snapshot.operation import Operation
 
 
 def verify_operation(

@@ -9,19 +9,19 @@ import numpy as np
 
 from ambiguity.families import FamilyRisk
 from cases.network import Floats
-from cases.study_file import StudyFile
+from cases.study.file import StudyFile
 from cases.tolerances import VOLTAGE_PU
 from cases.voltage.reader import read_voltage
 from engine.interfaces import Check, Layout, Master
 from engine.state import Plan
-from gridbender.replay.base import Replay, ReplayRequest
-from gridbender.replay.operation import OperationReplay
-from gridbender.risk import describe_risk
-from gridbender.studies.base import Tables, Tabulated
-from gridbender.studies.snapshot import SnapshotStudy
-from gridbender.tabulation.voltage import tabulate_voltage
-from gridbender.verification.ledger import Ledger
-from gridbender.verification.voltage import read_operation, verify_voltage
+from gridbender.core.ledger import Ledger
+from gridbender.core.replay import Replay, ReplayRequest
+from gridbender.core.risk import describe_risk
+from gridbender.core.study import Tables, Tabulated
+from gridbender.studies.snapshot.replay import OperationReplay
+from gridbender.studies.snapshot.study import SnapshotStudy
+from gridbender.studies.voltage.tables import tabulate_voltage
+from gridbender.studies.voltage.verify import read_operation, verify_voltage
 
 
 class VoltageStudy(SnapshotStudy):
@@ -45,7 +45,7 @@ class VoltageStudy(SnapshotStudy):
         ]
 
     def assemble(self, risk: FamilyRisk, elastic: bool) -> tuple[Master, Sequence[Check]]:
-        from master.voltage import VoltageMaster, voltage_model
+        from master.voltage.model import VoltageMaster, voltage_model
         from subproblems.voltage.checks import voltage_checks
 
         sites = risk.model.sites

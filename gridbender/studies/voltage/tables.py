@@ -9,11 +9,11 @@ from cases.errors import listing
 from cases.voltage.case import VoltageCase
 from engine.interfaces import Layout
 from engine.state import Plan
-from gridbender.operation import Operation
-from gridbender.studies.base import Tabulated
-from gridbender.tabulation.frames import long_table
-from gridbender.tabulation.operation import operation_tables
-from gridbender.verification.voltage import voltage_costs
+from gridbender.core.frames import long_table
+from gridbender.core.study import Tabulated
+from gridbender.studies.snapshot.operation import Operation
+from gridbender.studies.snapshot.tables import operation_tables
+from gridbender.studies.voltage.verify import voltage_costs
 from powerflow.response import Quantities
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ambiguity.families import FamilyRisk
 from cases.voltage.case import VoltageCase
-from gridbender.operation import Operation
-from gridbender.verification.ac_state import verify_ac_state
-from gridbender.verification.ledger import Ledger, LongTable
-from gridbender.verification.operation import verify_operation
+from gridbender.core.ac_state import verify_ac_state
+from gridbender.core.ledger import Ledger, LongTable
+from gridbender.studies.snapshot.operation import Operation
+from gridbender.studies.snapshot.verify import verify_operation
 from powerflow.response import Quantities
 
 

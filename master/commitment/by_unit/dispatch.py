@@ -19,7 +19,7 @@ from master.commitment.by_unit.coupling import Partition
 from master.commitment.by_unit.margins import Margins
 from master.commitment.by_unit.pricing import Pricing
 from master.commitment.neighbourhoods import widened
-from master.linear import LinearProgram
+from master.solver.linear import LinearProgram
 
 _HAIR = 1e-7
 _WOKEN_PER_PERIOD = 30

@@ -17,7 +17,7 @@ from master.commitment.by_unit.core import Core, Cores, Freedom
 from master.commitment.by_unit.margins import Margins
 from master.commitment.diving import dive
 from master.commitment.neighbourhoods import GAP_SHARE, SMALL_SEARCH, widened
-from master.milp import HighsSearch, MilpRequest
+from master.solver.milp import HighsSearch, MilpRequest
 
 # The share of the requested gap that a dive may give away for speed.
 _HASTE = 0.3

@@ -23,7 +23,7 @@ from master.commitment.by_unit.plans import CoreSearch, Planner
 from master.commitment.by_unit.pricing import Pricing
 from master.commitment.model import ReserveNeeds
 from master.commitment.solver import CommitmentMaster
-from master.milp import MilpRequest
+from master.solver.milp import MilpRequest
 
 _SETTLING_ROOM = 0.04
 

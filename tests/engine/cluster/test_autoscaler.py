@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from engine.ray_autoscaler import head_autoscales
+from engine.cluster.autoscaler import head_autoscales
 
 TYPED = {"RAY_NODE_TYPE_NAME": "headgroup"}
 STATIC_HEAD = """

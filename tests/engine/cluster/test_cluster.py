@@ -99,7 +99,7 @@ def test_a_port_that_is_not_rays():
     "variables", [{"RAY_AUTH_TOKEN": "0" * 64}, {"RAY_AUTH_MODE": "disabled"}, {}]
 )
 def test_a_wrong_or_missing_token(running_cluster, monkeypatch, variables):
-    from engine.ray_session import _apply
+    from engine.cluster.session import _apply
 
     try:
         with monkeypatch.context() as patch:
@@ -122,7 +122,7 @@ def test_another_ray_or_python(running_cluster, monkeypatch, target, other):
 
 
 def test_a_machine_outside_the_cluster(running_cluster, monkeypatch):
-    monkeypatch.setattr("engine.ray_cluster.local_node_ids", set)
+    monkeypatch.setattr("engine.cluster.survey.local_node_ids", set)
     with pytest.raises(ClusterError, match="not a node of the cluster"):
         start_executor(1, running_cluster.address)
 
@@ -152,7 +152,7 @@ def test_a_second_run_gets_its_share_and_its_own_pool(cluster):
 
 
 def test_a_study_survives_the_loss_of_a_node_and_of_its_cut_pool(cluster, monkeypatch, tmp_path):
-    from engine.ray_executor import RayExecutor
+    from engine.cluster.executor import RayExecutor
 
     load, executors = RayExecutor.load, []
 
@@ -213,7 +213,7 @@ def test_a_job_is_not_blamed_for_the_nodes_that_it_loses(cluster, monkeypatch, t
             time.sleep(600)
         return node_id
 
-    monkeypatch.setattr("engine.ray_dispatch.ATTEMPTS", 1)
+    monkeypatch.setattr("engine.cluster.dispatch.ATTEMPTS", 1)
     with start_executor(2, cluster.address) as executor:
         job = executor.submit(wait_on_the_first_node)
         (marker,) = eventually(lambda: list(tmp_path.glob("on-*")))
@@ -234,7 +234,7 @@ def test_the_callers_own_ray_is_used_and_left_running(cluster, monkeypatch):
         eventually(lambda: ray.available_resources().get("CPU") == 2)
 
         ray.get((hog := ray.util.placement_group([{"CPU": 1}] * 2)).ready(), timeout=120)
-        monkeypatch.setattr("engine.ray_fleet.PATIENCE_S", 1)
+        monkeypatch.setattr("engine.cluster.fleet.PATIENCE_S", 1)
         with start_executor(1) as executor, pytest.raises(ClusterError, match="No worker could"):
             executor.submit(abs, -1).result()
         ray.util.remove_placement_group(hog)
@@ -246,7 +246,7 @@ def test_the_callers_own_ray_is_used_and_left_running(cluster, monkeypatch):
 def test_an_autoscaler_sees_the_demand_and_the_run_uses_what_it_adds(cluster, monkeypatch):
     from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
-    monkeypatch.setattr("engine.ray_fleet.autoscales", lambda: True)
+    monkeypatch.setattr("engine.cluster.fleet.autoscales", lambda: True)
     added = []
     try:
         with start_executor(3, cluster.address) as executor:

@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 import yaml
 
-CONFIG = yaml.safe_load((Path(__file__).parents[2] / "ray_cluster.yaml").read_text())
+CONFIG = yaml.safe_load((Path(__file__).parents[3] / "ray_cluster.yaml").read_text())
 
 
 def test_it_passes_rays_schema():

@@ -14,12 +14,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from engine.ray_host import is_alive
-from engine.ray_local import ADDRESS_FILE, short_temp_folder
+from engine.cluster.host import is_alive
+from engine.cluster.local import ADDRESS_FILE, short_temp_folder
 from tests.engine.toy_tasks import eventually
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 DRIVER = [sys.executable, "-P", "-m", "tests.engine.toy_driver"]
 
 
@@ -95,7 +95,7 @@ def test_ray_starts_twice_after_the_user_imported_it(tmp_path):
 SLOW_FIRST_START = """
 import sys
 from pathlib import Path
-from engine import ray_host
+from engine.cluster import host as ray_host
 
 def time_out(*arguments):
     ray_host.start_node = start

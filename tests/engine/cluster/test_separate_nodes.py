@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 
 import gridbender
-from engine.ray_local import short_temp_folder
-from tests.engine.machines import can_be_made, cut_off, machines
+from engine.cluster.local import short_temp_folder
+from tests.engine.cluster.machines import can_be_made, cut_off, machines
 from tests.engine.toy_tasks import eventually
 
 pytestmark = pytest.mark.slow
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
 OVERRIDES = ["security.ac=false", "solver.gap=0.02"]
 
@@ -35,9 +35,9 @@ scripts.main()
 # The command line, held at two points so that the cut falls part-way on any machine.
 PACED_COMMAND = """
 import pathlib, sys, time
-from engine.ray_executor import RayExecutor
+from engine.cluster.executor import RayExecutor
 from gridbender import cli
-from gridbender.progress import Progress
+from gridbender.runs.progress import Progress
 
 signals = pathlib.Path(sys.argv.pop(1))
 load, on_round = RayExecutor.load, Progress.on_round

@@ -11,7 +11,7 @@ import pytest
 from gridbender.cli import build_parser
 
 pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
-MANUAL = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs" / "clusters.md").read_text()
 (SCRIPT,) = re.findall(r"^```sh\n(#!/bin/bash\n#SBATCH.*?)^```", MANUAL, re.DOTALL | re.MULTILINE)
 STAND_INS = {
     "scontrol": "echo n1; echo n2",

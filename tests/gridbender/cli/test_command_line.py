@@ -9,8 +9,8 @@ import pytest
 
 import gridbender
 from gridbender.cli import run
-from tests.commitment.small_studies import random_study
-from tests.commitment.test_security import load_pocket
+from tests.gridbender.studies.commitment.small_studies import random_study
+from tests.gridbender.studies.commitment.test_security import load_pocket
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridbender.charts import svg
-from gridbender.charts.axis import Axis
-from gridbender.charts.plot import Plot
-from gridbender.charts.rows import bar_chart
-from gridbender.charts.tree import tree_chart
+from gridbender.report.charts import svg
+from gridbender.report.charts.axis import Axis
+from gridbender.report.charts.plot import Plot
+from gridbender.report.charts.rows import bar_chart
+from gridbender.report.charts.tree import tree_chart
 
 SEEDED = settings(max_examples=60, derandomize=True, deadline=None)
 

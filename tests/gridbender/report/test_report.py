@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 import gridbender
-from cases.study_file import bundled_studies
-from gridbender.report import commitment, page
-from tests.evaluation.tiny import FILES, UNITS, solve_tiny, tiny_study
+from cases.study.file import bundled_studies
+from gridbender.report import page
+from gridbender.studies.commitment import report as commitment
+from tests.gridbender.runs.evaluate.tiny import FILES, UNITS, solve_tiny, tiny_study
 
 HEAVY = "period,total_mw\n1,130\n2,900\n"
 CHARTS = {

@@ -9,10 +9,10 @@ import pytest
 import gridbender
 from engine.checkpoint import Checkpoint
 from engine.migration import layout_of, shapes_of
-from gridbender.folder import RunFolder
+from gridbender.runs.folder import RunFolder
+from gridbender.runs.sweep.point import lend_cuts
 from gridbender.studies import read_study
-from gridbender.sweeping.point import lend_cuts
-from tests.report.test_report import read
+from tests.gridbender.report.test_report import read
 
 SAMPLES = Path(__file__).parent / "format_1"
 WITH_PLAN = ["finished", "stopped-with-plan"]

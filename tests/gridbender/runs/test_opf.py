@@ -7,7 +7,7 @@ from pypower.api import runopf
 
 from cases.errors import InputError
 from cases.network import CostCurve, DcLine
-from gridbender.opf import solve_opf
+from gridbender.runs.opf import solve_opf
 from tests.powerflow.networks import QUIET, as_pypower, random_network
 
 

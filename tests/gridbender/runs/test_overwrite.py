@@ -7,8 +7,8 @@ import pytest
 
 import gridbender
 from gridbender.cli import run
-from gridbender.folder import RunFolder
-from tests.commitment.test_security import load_pocket
+from gridbender.runs.folder import RunFolder
+from tests.gridbender.studies.commitment.test_security import load_pocket
 
 
 @pytest.fixture

@@ -4,17 +4,17 @@ import threading
 
 import pytest
 
-import gridbender.run
+import gridbender.runs.solve
 import gridbender.studies
 from gridbender.cli import run
 from master.commitment.solver import CommitmentMaster
-from tests.commitment.test_security import load_pocket
 from tests.engine.toy_tasks import eventually
+from tests.gridbender.studies.commitment.test_security import load_pocket
 
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridbender.progress.LONGEST_SILENCE_S", 0.01)
+    monkeypatch.setattr("gridbender.runs.progress.LONGEST_SILENCE_S", 0.01)
     return str(load_pocket(tmp_path / "study"))
 
 

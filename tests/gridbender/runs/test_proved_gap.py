@@ -8,9 +8,9 @@ import pytest
 import gridbender
 from engine.loop import Loop
 from gridbender.cli import run
-from gridbender.studies.commitment import CommitmentStudy
-from tests.evaluation.tiny import tiny_study
-from tests.report.test_report import read
+from gridbender.studies.commitment.study import CommitmentStudy
+from tests.gridbender.report.test_report import read
+from tests.gridbender.runs.evaluate.tiny import tiny_study
 
 
 def solve(tmp_path):

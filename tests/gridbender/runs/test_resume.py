@@ -11,14 +11,14 @@ import pytest
 import gridbender
 from engine.checkpoint import Checkpoint
 from gridbender.cli import run
-from gridbender.folder import RunFolder
-from tests.commitment.small_studies import random_study
+from gridbender.runs.folder import RunFolder
+from tests.gridbender.studies.commitment.small_studies import random_study
 
 # Signals itself a seeded time after a given round, so the moment suits any machine's speed.
 DOOMED_RUN = """
 import os, sys, threading
 from gridbender import cli
-from gridbender.progress import Progress
+from gridbender.runs.progress import Progress
 
 number, rounds, delay_s = int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3])
 on_round = Progress.on_round
@@ -105,7 +105,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(study, tmp_path, monkeypatch, 
 
     out = gridbender.solve(study, tmp_path / "out", workers=0).folder
     with monkeypatch.context() as patch:
-        patch.setattr("gridbender.run.write_table", full)
+        patch.setattr("gridbender.runs.solve.write_table", full)
         assert run(["resume", str(out)]) == 1
     assert "No space left" in capsys.readouterr().err
     assert run(["verify", str(out)]) == 0

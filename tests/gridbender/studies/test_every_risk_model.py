@@ -3,10 +3,10 @@
 import pytest
 
 import gridbender
-from cases.uncertainty_settings import MODELS
-from tests.commitment.small_studies import random_study
-from tests.hydro.test_model import simulated
-from tests.siting import feeders
+from cases.forecast_errors.settings import MODELS
+from tests.gridbender.studies.commitment.small_studies import random_study
+from tests.gridbender.studies.hydro.test_model import simulated
+from tests.gridbender.studies.siting import feeders
 
 
 def commitment(folder):

@@ -13,11 +13,11 @@ from engine.shrinking import Shrinking
 from engine.stop import Stop
 from gridbender.studies import read_study
 from master.commitment.bounding import within_target
-from master.folding import Folding
-from master.linear import LinearProgram
-from master.milp import HighsSearch, MilpRequest
-from tests.commitment.full_model import FullModel
-from tests.commitment.small_studies import NO_CHECKS, random_study
+from master.solver.folding import Folding
+from master.solver.linear import LinearProgram
+from master.solver.milp import HighsSearch, MilpRequest
+from tests.gridbender.studies.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.small_studies import NO_CHECKS, random_study
 
 CERTAIN = {"security": NO_CHECKS, "uncertainty": {"model": "none"}}
 

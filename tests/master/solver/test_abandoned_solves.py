@@ -9,13 +9,13 @@ import pytest
 from scipy import sparse
 
 from engine.program import Program
-from master.milp import HighsSearch, MilpRequest
+from master.solver.milp import HighsSearch, MilpRequest
 from tests.engine.toy_tasks import eventually
 
 DEAF_SOLVE = """
 import sys, time
-from master.highs import load, run_watched, solver_left_running
-from tests.engine.test_abandoned_solves import market_split
+from master.solver.highs import load, run_watched, solver_left_running
+from tests.master.solver.test_abandoned_solves import market_split
 
 class SlowToExit:
     def __del__(self, sleep=time.sleep):

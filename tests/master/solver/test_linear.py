@@ -6,8 +6,8 @@ import pytest
 
 from engine.cut import Cut
 from engine.stop import Stop, Stopped
-from master.linear import LinearProgram
-from tests.commitment.test_diving import two_units
+from master.solver.linear import LinearProgram
+from tests.master.commitment.test_diving import two_units
 
 
 def test_a_solve_that_ignores_its_stop_is_left_behind(monkeypatch):

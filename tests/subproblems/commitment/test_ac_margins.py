@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from ambiguity import Gaussian, NoRisk, NormalErrors
-from cases.uncertainty import Uncertainty
+from cases.forecast_errors.uncertainty import Uncertainty
 from powerflow.jacobian import Jacobian
 from powerflow.newton import PowerFlow
 from subproblems.commitment.ac_margins import AcMargins
 from subproblems.commitment.ac_state import ReactiveRanges
-from tests.commitment.ac_states import Grid, rts24, rts24_peak
-from tests.commitment.small_studies import random_study
+from tests.gridbender.studies.commitment.small_studies import random_study
+from tests.subproblems.commitment.ac_states import Grid, rts24, rts24_peak
 
 EPSILONS = {"epsilon_voltage": 0.05, "epsilon_reactive": 0.1, "epsilon_line": 0.2}
 DEVIATION_MW, MEAN_MW = 2.0, 0.5

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pypower.api import runpf
 
-from cases.uncertainty import Uncertainty
+from cases.forecast_errors.uncertainty import Uncertainty
 from powerflow.jacobian import Jacobian
 from subproblems.commitment.ac_outages import AcOutages
 from subproblems.commitment.ac_state import ReactiveRanges
 from subproblems.commitment.injections import Injections
-from tests.commitment.ac_states import Grid, rts24, rts24_peak
-from tests.commitment.small_studies import line, random_study, unit, write_study
+from tests.gridbender.studies.commitment.small_studies import line, random_study, unit, write_study
 from tests.powerflow.networks import QUIET, as_pypower
+from tests.subproblems.commitment.ac_states import Grid, rts24, rts24_peak
 
 MOVED = ("p", "renewable", "on", "shed", "overload", "participation", "contingency_reserve")
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import DcLine
-from cases.uncertainty import Uncertainty
 from subproblems.commitment.ac_state import AcState, ReactiveRanges, participation
-from tests.commitment.ac_states import Grid
-from tests.commitment.small_studies import random_study
+from tests.gridbender.studies.commitment.small_studies import random_study
+from tests.subproblems.commitment.ac_states import Grid
 
 
 @pytest.fixture(scope="module")

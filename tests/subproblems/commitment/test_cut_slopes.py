@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cases.matpower import read_network
+from cases.networks import read_network
 from engine.interfaces import Candidate, Task
 from engine.stop import Stop
 from gridbender.studies import read_study
@@ -14,8 +14,8 @@ from subproblems.commitment.ac_secure import SecureOpf, Visit
 from subproblems.commitment.outage_screen import OutageScreen
 from subproblems.commitment.period_model import PeriodModel
 from subproblems.commitment.period_rows import MasterRows
-from tests.commitment.small_studies import random_study
-from tests.commitment.test_security import far_load, load_pocket
+from tests.gridbender.studies.commitment.small_studies import random_study
+from tests.gridbender.studies.commitment.test_security import far_load, load_pocket
 
 
 def assert_slopes_match(study, check, family, moves, period=0, prepare=None, step=1e-2):

@@ -11,7 +11,12 @@ from gridbender.studies import read_study
 from master.commitment.model import build_model
 from subproblems.commitment.lines import LineLimits
 from subproblems.commitment.pockets import Pockets
-from tests.commitment.uc_jl_instances import line, random_instance, thermal, write
+from tests.gridbender.studies.commitment.uc_jl_instances import (
+    line,
+    random_instance,
+    thermal,
+    write,
+)
 
 
 def behind_a_line(far_unit, near_unit, loads_mw):

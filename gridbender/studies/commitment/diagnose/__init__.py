@@ -19,12 +19,12 @@ from engine.interfaces import Master
 from engine.loop import LoopResult
 from engine.program import Program
 from engine.stop import Stop, Stopped
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.diagnosis.commitment_ac import AcDiagnosis, cone_rows
-from gridbender.diagnosis.commitment_words import MOST_LISTED, OVERLOAD, SHED, amount
+from gridbender.studies.commitment.diagnose.ac import AcDiagnosis, cone_rows
+from gridbender.studies.commitment.diagnose.words import MOST_LISTED, OVERLOAD, SHED, amount
+from gridbender.studies.commitment.risk import CommitmentRisk
 from master.commitment.solver import CommitmentMaster
-from master.elastic import least_violations, without_rows
-from master.linear import LinearProgram
+from master.solver.elastic import least_violations, without_rows
+from master.solver.linear import LinearProgram
 
 _NEGLIGIBLE = 1e-5
 _CUT_FAMILIES = {

@@ -14,11 +14,11 @@ from cases.network import Floats, Ints
 from engine.interfaces import Findings
 from engine.stop import Stop, Stopped
 from engine.worker import cancellable
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.diagnosis.commitment_ac_trials import AcTrials, FatalOutage
-from gridbender.diagnosis.commitment_words import MOST_LISTED, OVERLOAD, SHED, amount
+from gridbender.studies.commitment.diagnose.ac_trials import AcTrials, FatalOutage
+from gridbender.studies.commitment.diagnose.words import MOST_LISTED, OVERLOAD, SHED, amount
+from gridbender.studies.commitment.risk import CommitmentRisk
 from master.commitment.solver import CommitmentMaster
-from master.elastic import nearest_point
+from master.solver.elastic import nearest_point
 from subproblems.commitment.ac_bound import FAMILY as CONE_FAMILY
 from subproblems.commitment.ac_opf import Shortfall
 

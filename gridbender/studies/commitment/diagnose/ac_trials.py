@@ -13,7 +13,7 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
 from engine.interfaces import Findings
-from gridbender.commitment_risk import CommitmentRisk
+from gridbender.studies.commitment.risk import CommitmentRisk
 from master.commitment.solver import CommitmentMaster
 from subproblems.commitment.ac_bound import FAMILY as CONE_FAMILY
 from subproblems.commitment.ac_opf import Shortfall

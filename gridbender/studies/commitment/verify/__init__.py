@@ -10,10 +10,10 @@ import pandas as pd
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
 from cases.tolerances import limit_tolerances_mw
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.verification.commitment_network import verify_network
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
+from gridbender.core.ledger import Ledger, LongTable, in_period, period_name
+from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.verify.network import verify_network
+from gridbender.studies.commitment.verify.schedule import Schedule
 
 _SHARE_TOLERANCE = 1e-5
 

@@ -8,8 +8,8 @@ from ambiguity import RiskModel
 from ambiguity.families import FamilyRisk
 from cases.network import Floats
 from cases.tolerances import VOLTAGE_PU
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger, MalformedResult, Where
+from gridbender.core.ledger import Ledger, MalformedResult, Where
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.newton import PowerFlow
 from powerflow.response import Quantities
 

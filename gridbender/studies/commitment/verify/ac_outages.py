@@ -10,8 +10,8 @@ import numpy as np
 
 from cases.network import Floats, Network
 from cases.tolerances import VOLTAGE_PU
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import Ledger
+from gridbender.core.ledger import Ledger
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.newton import PowerFlow
 from powerflow.topology import bridges
 

@@ -11,18 +11,18 @@ from scipy.optimize import linprog
 
 from ambiguity import RiskModel
 from cases.network import Floats, Ints
-from gridbender.commitment_risk import CommitmentRisk
-from gridbender.verification.ac_state import verify_ac_state
-from gridbender.verification.commitment_ac_errors import verify_ac_errors
-from gridbender.verification.commitment_ac_outages import verify_ac_outages
-from gridbender.verification.commitment_schedule import Schedule
-from gridbender.verification.ledger import (
+from gridbender.core.ac_state import verify_ac_state
+from gridbender.core.ledger import (
     Ledger,
     LongTable,
     MalformedResult,
     in_period,
     period_name,
 )
+from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.verify.ac_errors import verify_ac_errors
+from gridbender.studies.commitment.verify.ac_outages import verify_ac_outages
+from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.admittance import Admittance
 from powerflow.dc import DcModel
 from powerflow.outages import outage_blocks

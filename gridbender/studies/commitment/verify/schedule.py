@@ -10,7 +10,7 @@ import pandas as pd
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
-from gridbender.verification.ledger import LongTable
+from gridbender.core.ledger import LongTable
 
 
 @dataclass

@@ -10,10 +10,10 @@ import pandas as pd
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase, Response
 from cases.network import Floats
 from cases.tolerances import limit_tolerances_mw
-from gridbender.hydro_risk import HydroRisk
-from gridbender.verification.hydro_network import verify_network
-from gridbender.verification.hydro_schedule import HydroSchedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period, period_name
+from gridbender.core.ledger import Ledger, LongTable, in_period, period_name
+from gridbender.studies.hydro.risk import HydroRisk
+from gridbender.studies.hydro.verify.network import verify_network
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
 
 _SHARE_TOLERANCE = 1e-5
 _FLOW_M3S = 1e-3

@@ -11,10 +11,10 @@ from ambiguity import RiskModel
 from cases.hydro.case import HydroCase
 from cases.network import Floats
 from cases.tolerances import ANGLE_DEG, VOLTAGE_PU
-from gridbender.hydro_risk import HydroRisk
-from gridbender.verification.ac_state import verify_ac_balance
-from gridbender.verification.hydro_schedule import HydroSchedule
-from gridbender.verification.ledger import Ledger, LongTable, in_period
+from gridbender.core.ac_state import verify_ac_balance
+from gridbender.core.ledger import Ledger, LongTable, in_period
+from gridbender.studies.hydro.risk import HydroRisk
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
 from powerflow.admittance import Admittance
 from powerflow.linear import LinearFlow
 from powerflow.newton import FlowSolution, PowerFlow

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase
 from cases.network import Floats
-from gridbender.verification.ledger import LongTable
+from gridbender.core.ledger import LongTable
 
 
 class HydroSchedule:

@@ -5,7 +5,7 @@ import pytest
 from pypower.api import ppoption, rundcpf, runpf
 
 import gridbender
-from tests.evaluation.tiny import STUDY, solve_tiny
+from tests.gridbender.runs.evaluate.tiny import STUDY, solve_tiny
 
 ERRORS_MW = np.random.default_rng(4).normal(0, 12, 40).clip(-29, 29).round(3)
 LINES = {"1-2": (60, 72), "2-3": (150, 200), "1-3": (55, 200)}

@@ -7,9 +7,9 @@ from scipy.stats import binomtest
 
 import gridbender
 from gridbender import cli
-from gridbender.folder import RunFolder
-from gridbender.reliability import confidence_interval
-from tests.evaluation.tiny import solve_tiny, tiny_study
+from gridbender.core.reliability import confidence_interval
+from gridbender.runs.folder import RunFolder
+from tests.gridbender.runs.evaluate.tiny import solve_tiny, tiny_study
 
 
 @pytest.fixture(scope="module")

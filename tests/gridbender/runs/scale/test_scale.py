@@ -9,11 +9,11 @@ import pytest
 import gridbender
 from engine.stop import Stop
 from gridbender import cli
-from gridbender.scaling.measure import Measurement, Stage, TimedTask, measure
-from gridbender.scaling.projection import Projection
-from gridbender.scaling.results import scaling_sheet, scaling_table
+from gridbender.runs.scale.measure import Measurement, Stage, TimedTask, measure
+from gridbender.runs.scale.projection import Projection
+from gridbender.runs.scale.results import scaling_sheet, scaling_table
 from gridbender.studies import read_study
-from tests.evaluation.tiny import tiny_study
+from tests.gridbender.runs.evaluate.tiny import tiny_study
 
 
 def stage(seconds, idle_s=0.0, driver_s=0.0):
@@ -109,7 +109,7 @@ def test_bad_counts_and_used_folders_are_refused(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_the_command_measures_and_projects(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridbender.scaling.run.usable_cores", lambda: 2)
+    monkeypatch.setattr("gridbender.runs.scale.run.usable_cores", lambda: 2)
     study, out = str(tiny_study(tmp_path)), tmp_path / "out"
     assert cli.run(["scale", study, "--workers", "1,2,3", "--out", str(out)]) == 0
     table, timeline = pd.read_csv(out / "scaling.csv"), pd.read_csv(out / "timeline.csv")

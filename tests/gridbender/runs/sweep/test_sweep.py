@@ -9,11 +9,11 @@ from scipy.stats import norm
 
 import gridbender
 from gridbender import cli
-from gridbender.sweeping import point
-from gridbender.sweeping.grid import points, read_dimensions
-from tests.commitment.test_security import far_load
-from tests.engine.test_cluster import cluster, running_cluster  # noqa: F401
-from tests.evaluation.tiny import tiny_study
+from gridbender.runs.sweep import point
+from gridbender.runs.sweep.grid import points, read_dimensions
+from tests.engine.cluster.test_cluster import cluster, running_cluster  # noqa: F401
+from tests.gridbender.runs.evaluate.tiny import tiny_study
+from tests.gridbender.studies.commitment.test_security import far_load
 
 EPSILONS = "uncertainty.epsilon=0.1,0.05,0.02"
 

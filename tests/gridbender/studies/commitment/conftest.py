@@ -1,7 +1,7 @@
 import pytest
 
 import gridbender
-from tests.commitment.small_studies import random_study
+from tests.gridbender.studies.commitment.small_studies import random_study
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pypower.api import ppoption, runpf
 
-from tests.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.full_model import FullModel
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11)
 

@@ -3,7 +3,7 @@
 import pytest
 
 import gridbender
-from tests.commitment.tiny_ac import best_plan, random_tiny_study, shortcomings
+from tests.gridbender.studies.commitment.tiny_ac import best_plan, random_tiny_study, shortcomings
 
 # PYPOWER takes seconds over a study, so the quick test uses its recorded costs. On each of these
 # seeds, a search that trusts local cuts misses the best plan.

@@ -11,11 +11,11 @@ from engine.loop import Loop
 from engine.start import start_executor
 from engine.stop import Stop
 from gridbender.cli import run
-from gridbender.diagnosis.commitment_ac import AcDiagnosis
-from gridbender.diagnosis.commitment_ac_trials import AcTrials
 from gridbender.studies import read_study
-from tests.commitment.small_studies import line, unit, wind, write_study
-from tests.commitment.test_security import far_load
+from gridbender.studies.commitment.diagnose.ac import AcDiagnosis
+from gridbender.studies.commitment.diagnose.ac_trials import AcTrials
+from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
+from tests.gridbender.studies.commitment.test_security import far_load
 
 AC = {"security": {"ac": True}, "solver": {"gap": 0.01}}
 OUTAGES = AC | {"security": {"ac": True, "line_outages": True, "ac_outages": True}}

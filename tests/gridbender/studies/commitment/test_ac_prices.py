@@ -8,8 +8,8 @@ import pytest
 from pypower import idx_brch, idx_bus
 
 import gridbender
-from tests.commitment.small_studies import line, unit, write_study
-from tests.commitment.tiny_ac import TinyStudy, bus_matrix, optimal_dispatch
+from tests.gridbender.studies.commitment.small_studies import line, unit, write_study
+from tests.gridbender.studies.commitment.tiny_ac import TinyStudy, bus_matrix, optimal_dispatch
 
 TIGHT_GAP = 1e-6
 ALWAYS_ON = {"must_run": 1, "initial_h": 5}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pypower.api import ppoption, rundcpf, runpf
 
-from tests.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.full_model import FullModel
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 

@@ -3,8 +3,8 @@
 import pytest
 
 import gridbender
-from tests.commitment.full_model import FullModel
-from tests.commitment.small_studies import NO_CHECKS, random_study
+from tests.gridbender.studies.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.small_studies import NO_CHECKS, random_study
 
 
 def assert_same_cost(study):

@@ -4,8 +4,8 @@ import pytest
 
 import gridbender
 from gridbender.cli import run
-from tests.commitment.small_studies import line, unit, wind, write_study
-from tests.commitment.test_security import far_load
+from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
+from tests.gridbender.studies.commitment.test_security import far_load
 
 LOADS = {14: (0, 0), 16: (1000, 0)}
 

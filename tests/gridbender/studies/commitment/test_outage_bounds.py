@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import gridbender
-from gridbender.result import verify_plan
+from gridbender.runs.results import verify_plan
 from gridbender.studies import read_study
 from powerflow import outages
 from powerflow.dc import DcModel
-from tests.commitment.uc_jl_instances import line, thermal, write
+from tests.gridbender.studies.commitment.uc_jl_instances import line, thermal, write
 
 SIDE, PERIODS = 6, 3
 

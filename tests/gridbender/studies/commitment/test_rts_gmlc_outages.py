@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import gridbender
-from cases.matpower import read_case_fields
-from tests.commitment.peer_flow import PeerPeriod
+from cases.networks import read_case_fields
+from tests.gridbender.studies.commitment.peer_flow import PeerPeriod
 from tests.shared_data import shared_path
 
 CABLES = [(106, 110), (206, 210), (306, 310)]

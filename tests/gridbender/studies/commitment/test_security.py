@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gridbender
-from tests.commitment.full_model import FullModel
-from tests.commitment.small_studies import line, unit, wind, write_study
+from tests.gridbender.studies.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
 
 
 def far_load(folder, local_mvar=400, **settings):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gridbender
-from tests.commitment.small_studies import line, random_study, unit, write_study
-from tests.commitment.test_full_model import assert_same_cost
-from tests.commitment.verified import verified_with
+from tests.gridbender.studies.commitment.small_studies import line, random_study, unit, write_study
+from tests.gridbender.studies.commitment.test_full_model import assert_same_cost
+from tests.gridbender.studies.commitment.verified import verified_with
 
 LOADS = {14: (0, 0), 15: (0, 0), 16: (1000, 0)}
 RING = ["10-7", "7-33", "33-4", "4-10", "10-33"]

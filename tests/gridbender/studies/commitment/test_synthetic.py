@@ -5,9 +5,9 @@ import pytest
 import gridbender
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
-from cases.matpower import read_network
-from cases.study_file import open_study
-from gridbender.synthetic import write_synthetic_study
+from cases.networks import read_network
+from cases.study.file import open_study
+from gridbender.studies.commitment.synthetic import write_synthetic_study
 
 
 def test_the_seed_decides_the_study(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridbender
-from tests.commitment.small_studies import line, unit, wind, write_study
+from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
 
 
 @pytest.fixture

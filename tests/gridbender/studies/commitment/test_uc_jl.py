@@ -2,8 +2,13 @@ import pandas as pd
 import pytest
 
 import gridbender
-from tests.commitment.uc_jl_instances import random_instance, thermal, triangle, write
-from tests.commitment.uc_jl_model import InstanceModel
+from tests.gridbender.studies.commitment.uc_jl_instances import (
+    random_instance,
+    thermal,
+    triangle,
+    write,
+)
+from tests.gridbender.studies.commitment.uc_jl_model import InstanceModel
 from tests.shared_data import shared_path
 
 EXACT = {"solver.gap": 1e-6}

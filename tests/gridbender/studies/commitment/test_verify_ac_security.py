@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import gridbender
-from gridbender.verification.ledger import MalformedResult
-from tests.commitment.peer_flow import PeerPeriod
-from tests.commitment.small_studies import line, random_study, unit, write_study
-from tests.commitment.verified import verified_with
+from gridbender.core.ledger import MalformedResult
+from tests.gridbender.studies.commitment.peer_flow import PeerPeriod
+from tests.gridbender.studies.commitment.small_studies import line, random_study, unit, write_study
+from tests.gridbender.studies.commitment.verified import verified_with
 
 PERIODS = (1, 2)
 EPSILONS = {"voltage": 0.01, "reactive": 0.002, "line": 0.1}

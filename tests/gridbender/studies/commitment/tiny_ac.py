@@ -16,7 +16,7 @@ from pypower import idx_brch, idx_bus, idx_gen
 from pypower.api import add_userfcn, opf, ppoption
 from scipy import sparse
 
-from tests.commitment.small_studies import line, unit, wind, write_study
+from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
 
 BASE_MVA = 100
 REQUESTED_GAP = 0.01

@@ -1,8 +1,8 @@
 """Verifies a plan under other `[security]` keys than it was made with."""
 
-from cases.study_file import open_study
-from gridbender.studies.commitment import CommitmentStudy
-from gridbender.verification.ledger import Ledger
+from cases.study.file import open_study
+from gridbender.core.ledger import Ledger
+from gridbender.studies.commitment.study import CommitmentStudy
 
 
 def verified_with(result, overrides=None, tables=None, **security):

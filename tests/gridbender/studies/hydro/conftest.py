@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hydro import valley
+from tests.gridbender.studies.hydro import valley
 
 
 @pytest.fixture(scope="session")

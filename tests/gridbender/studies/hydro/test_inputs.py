@@ -6,7 +6,7 @@ import pytest
 
 import gridbender
 from gridbender.studies import read_study
-from tests.hydro.valley import LINEAR, changed, solve
+from tests.gridbender.studies.hydro.valley import LINEAR, changed, solve
 
 
 def test_the_bundled_curves_give_the_papers_output_ranges():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cases.files import packaged_file
-from cases.matpower import read_network
+from cases.networks import read_network
 from powerflow.dc import DcModel
 from powerflow.linear import LinearFlow
 from powerflow.newton import PowerFlow

@@ -5,11 +5,11 @@ import pytest
 from pypower.api import case9, ppoption, runpf
 
 import gridbender
-from cases.uncertainty_settings import MODELS
+from cases.forecast_errors.settings import MODELS
 from gridbender.studies import read_study
-from tests.hydro import valley
-from tests.hydro.valley import LINEAR, grid, solve
-from tests.hydro.written_out import least_cost
+from tests.gridbender.studies.hydro import valley
+from tests.gridbender.studies.hydro.valley import LINEAR, grid, solve
+from tests.gridbender.studies.hydro.written_out import least_cost
 
 
 def simulated(tmp_path):

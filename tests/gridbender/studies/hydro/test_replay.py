@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import gridbender
-from gridbender.replay.hydro_day import ActualDay, Regulation
 from gridbender.studies import read_study
-from gridbender.verification.hydro_schedule import HydroSchedule
-from tests.hydro import valley
-from tests.hydro.valley import grid, solve
+from gridbender.studies.hydro.actual_day import ActualDay, Regulation
+from gridbender.studies.hydro.verify.schedule import HydroSchedule
+from tests.gridbender.studies.hydro import valley
+from tests.gridbender.studies.hydro.valley import grid, solve
 
 
 def schedule(study, plan, **tables):

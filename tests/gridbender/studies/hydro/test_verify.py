@@ -1,9 +1,9 @@
 import pytest
 
 import gridbender
-from gridbender.result import verify_plan
+from gridbender.runs.results import verify_plan
 from gridbender.studies import read_study
-from tests.hydro import valley
+from tests.gridbender.studies.hydro import valley
 
 
 def failures(study, plan, tables=(), overrides=(), inputs=None):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pyscipopt import Model, quicksum
 
-from cases.matpower import read_network
-from tests.hydro import valley
+from cases.networks import read_network
+from tests.gridbender.studies.hydro import valley
 
 BUS = {"Coal": 0, "Gas": 1, "Upper": 2, "Lower": 5}
 SITE_BUS, CAPACITY_MW, REGULATED = (6, 4), np.array([100, 80]), {0: 1.04, 1: 1.025, 2: 1.025}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.voltage.feeder import write_network
+from tests.gridbender.studies.voltage.feeder import write_network
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from engine.in_process import InProcessExecutor
 from engine.loop import Loop
 from engine.stop import Stop
 from gridbender.studies import read_study
-from gridbender.verification.reactive import read_operation
+from gridbender.studies.reactive.verify import read_operation
 from powerflow.loops import Loops
-from tests.voltage import feeder
-from tests.voltage.feeder import BASE_MVA, at_bus
-from tests.voltage.plans import solved
+from tests.gridbender.studies.voltage import feeder
+from tests.gridbender.studies.voltage.feeder import BASE_MVA, at_bus
+from tests.gridbender.studies.voltage.plans import solved
 
 RATED, RATING_MVA, BAND_PU, EPSILON, RADIUS = 1, 1.6, (0.985, 1.03), 0.1, 0.002
 LOAD_BUSES = [1, 2, 4, 5, 6]

@@ -5,12 +5,12 @@ import pytest
 import gridbender
 from benchmarks.feeders import ieee123_inputs
 from cases.errors import InputError
-from cases.uncertainty_settings import MODELS
-from gridbender.result import verify_plan
+from cases.forecast_errors.settings import MODELS
+from gridbender.runs.results import verify_plan
 from gridbender.studies import read_study
+from tests.gridbender.studies.voltage.feeder import BRANCHES, write_network
+from tests.gridbender.studies.voltage.plans import failures_after, master_columns, replayed, solved
 from tests.shared_data import shared_path
-from tests.voltage.feeder import BRANCHES, write_network
-from tests.voltage.plans import failures_after, master_columns, replayed, solved
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ from scipy.optimize import minimize
 
 import gridbender
 from cases.siting.settings import RangeSettings
-from gridbender.siting_range import output_range
 from gridbender.studies import read_study
+from gridbender.studies.siting.risk import output_range
 from powerflow.radial import AcFeeder
 from subproblems.siting.dispatch import dispatch_inverters, period_limits
 from subproblems.siting.reactive_bound import reactive_bound
-from tests.siting.feeders import (
+from tests.gridbender.studies.siting.feeders import (
     SmallFeeder,
     day_of_load,
     fork,
@@ -20,7 +20,7 @@ from tests.siting.feeders import (
     solved,
     write_study,
 )
-from tests.siting.references import Reference
+from tests.gridbender.studies.siting.references import Reference
 
 THREE = {"total_kw": 1500, "inverter_kw": 500}
 LISTED = {

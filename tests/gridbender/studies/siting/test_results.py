@@ -5,11 +5,17 @@ import pytest
 
 import gridbender
 from gridbender.cli import run
-from gridbender.replay.base import ReplayRequest
-from gridbender.result import verify_plan
+from gridbender.core.replay import ReplayRequest
+from gridbender.runs.results import verify_plan
 from gridbender.studies import read_study
-from tests.siting.feeders import day_of_load, fork, solved, sunny_days, write_study
-from tests.siting.references import Reference
+from tests.gridbender.studies.siting.feeders import (
+    day_of_load,
+    fork,
+    solved,
+    sunny_days,
+    write_study,
+)
+from tests.gridbender.studies.siting.references import Reference
 
 LIMITS = {"voltage_min_pu": 0.945, "current_max_a": 100}
 

@@ -9,7 +9,7 @@ from cases.errors import InputError
 from cases.files import packaged_file
 from cases.siting.settings import WeatherSettings
 from cases.siting.weather import read_weather
-from cases.study_file import open_study
+from cases.study.file import open_study
 from tests.shared_data import shared_path
 
 DAY = np.clip(np.sin((np.arange(24) - 5.5) * np.pi / 12), 0, None).round(3) * 0.8

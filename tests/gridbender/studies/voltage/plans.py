@@ -1,8 +1,8 @@
 """What the tests of both single-period studies do with a plan."""
 
 import gridbender
-from gridbender.replay.base import ReplayRequest
-from gridbender.result import verify_plan
+from gridbender.core.replay import ReplayRequest
+from gridbender.runs.results import verify_plan
 from gridbender.studies import read_study
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pyscipopt
 import pytest
 
-from tests.voltage.feeder import at_bus, peer_flow, slopes
-from tests.voltage.plans import solved
+from tests.gridbender.studies.voltage.feeder import at_bus, peer_flow, slopes
+from tests.gridbender.studies.voltage.plans import solved
 
 
 def full_cost(tables, band, epsilon, radius, around_mw):

@@ -7,11 +7,11 @@ import pytest
 import gridbender
 from benchmarks.feeders import voltage_inputs
 from cases.errors import InputError
-from cases.uncertainty_settings import MODELS
-from gridbender.replay.base import ReplayRequest
+from cases.forecast_errors.settings import MODELS
+from gridbender.core.replay import ReplayRequest
 from gridbender.studies import read_study
-from tests.voltage.feeder import at_bus, peer_flow
-from tests.voltage.plans import failures_after, master_columns, replayed, solved
+from tests.gridbender.studies.voltage.feeder import at_bus, peer_flow
+from tests.gridbender.studies.voltage.plans import failures_after, master_columns, replayed, solved
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridbender.studies import read_study
-from tests.commitment.small_studies import NO_CHECKS, random_study
+from tests.gridbender.studies.commitment.small_studies import NO_CHECKS, random_study
 
 LINES_ONLY = {"unit_outages": False}
 

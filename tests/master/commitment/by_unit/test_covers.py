@@ -10,9 +10,9 @@ from engine.cut import Cut
 from master.commitment.by_unit.coupling import Partition
 from master.commitment.by_unit.covers import Covers
 from master.commitment.solver import CommitmentMaster
-from master.milp import HighsSearch, MilpRequest
-from tests.commitment.by_unit.fleets import awkward_case
-from tests.commitment.small_studies import NO_CHECKS, line, unit, write_study
+from master.solver.milp import HighsSearch, MilpRequest
+from tests.gridbender.studies.commitment.small_studies import NO_CHECKS, line, unit, write_study
+from tests.master.commitment.by_unit.fleets import awkward_case
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -12,8 +12,8 @@ from master.commitment.by_unit.coupling import Partition
 from master.commitment.by_unit.one_unit import FREE
 from master.commitment.by_unit.pricing import Pricing
 from master.commitment.solver import CommitmentMaster
-from master.milp import HighsSearch, MilpRequest
-from tests.commitment.by_unit.fleets import awkward_case
+from master.solver.milp import HighsSearch, MilpRequest
+from tests.master.commitment.by_unit.fleets import awkward_case
 
 
 def priced(folder, seed):

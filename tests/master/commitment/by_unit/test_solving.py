@@ -10,10 +10,16 @@ from gridbender.studies import read_study
 from master.commitment.by_unit.ascent import Ascent
 from master.commitment.by_unit.solver import ByUnitMaster
 from master.commitment.solver import CommitmentMaster
-from master.milp import HighsSearch, MilpRequest
-from tests.commitment.by_unit.fleets import LINES_ONLY, awkward_case, convex_study
-from tests.commitment.full_model import FullModel
-from tests.commitment.small_studies import NO_CHECKS, line, random_study, unit, write_study
+from master.solver.milp import HighsSearch, MilpRequest
+from tests.gridbender.studies.commitment.full_model import FullModel
+from tests.gridbender.studies.commitment.small_studies import (
+    NO_CHECKS,
+    line,
+    random_study,
+    unit,
+    write_study,
+)
+from tests.master.commitment.by_unit.fleets import LINES_ONLY, awkward_case, convex_study
 
 pytestmark = pytest.mark.usefixtures("by_unit")
 

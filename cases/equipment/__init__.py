@@ -1,0 +1,1 @@
+"""The loads, units and renewables that several kinds of study read alike."""

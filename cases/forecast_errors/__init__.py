@@ -1,0 +1,1 @@
+"""The `[uncertainty]` table, and the samples that it names."""
