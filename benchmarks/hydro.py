@@ -13,6 +13,7 @@ from typing import Any
 import gridbender
 from cases.forecast_errors.settings import MODELS
 from gridbender.core.replay import ReplayRequest
+from gridbender.runs.evaluate import solve_here
 from gridbender.runs.progress import Progress
 from gridbender.runs.solve import run_options, solve_study
 from gridbender.studies import read_study
@@ -48,7 +49,7 @@ def _row(name: str, overrides: dict[str, Any]) -> dict[str, Any]:
 def day(name: str) -> dict[str, Any]:
     """Song's Tables 2 and 4, and the linear flow's error."""
     study, result, cpu_s = _solved(name, {})
-    compared = study.replay(result.tables, ReplayRequest(samples=1)).details()
+    compared = study.replay(result.tables, ReplayRequest(samples=1, solve=solve_here)).details()
     return {"cpu_s": cpu_s, "objective": result.objective, **result.details, **compared}
 
 

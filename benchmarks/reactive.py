@@ -18,7 +18,6 @@ from gridbender.runs.results import Result
 from gridbender.studies import read_study
 from gridbender.studies.reactive.study import ReactiveStudy
 from gridbender.studies.reactive.verify import read_operation
-from gridbender.studies.snapshot.operation import family_risk
 
 SAMPLES = (10**3, 10**4, 10**5, 10**6)
 PAPER_BOX_S = 269.0
@@ -32,7 +31,7 @@ def box_construction(inputs: Inputs, plan: Result, count: int) -> dict[str, floa
     operation = read_operation(study.case, plan.tables)
 
     def build() -> None:
-        risk = family_risk(study.snapshot.uncertainty)
+        risk = study.risk
         operation.extremes(risk)
         operation.needed_reserves_mw(risk)
 

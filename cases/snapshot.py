@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from cases.equipment.load import constant_load, read_load
+from cases.equipment.records import Equipment
 from cases.equipment.renewables import read_site_profiles, read_sites
 from cases.errors import InputError, Problems, listing
 from cases.forecast_errors.uncertainty import Uncertainty, UncertaintySettings, read_uncertainty
@@ -42,20 +43,15 @@ class SnapshotSettings(Settings):
 
 
 @dataclass(frozen=True)
-class Controllable:
+class Controllable(Equipment):
     """Equipment with set-points and reserves. Reserve costs are per MW and hour."""
 
-    name: tuple[str, ...]
-    bus: Ints
     p_min_mw: Floats
     p_max_mw: Floats
     q_min_mvar: Floats
     q_max_mvar: Floats
     reserve_up_cost: Floats
     reserve_down_cost: Floats
-
-    def __len__(self) -> int:
-        return len(self.name)
 
     @property
     def reserve_costs(self) -> Floats:
@@ -64,11 +60,9 @@ class Controllable:
 
 
 @dataclass(frozen=True)
-class Sites:
+class Sites(Equipment):
     """Renewables at their forecast. Each gives `mvar_per_mw` of its output, error included."""
 
-    name: tuple[str, ...]
-    bus: Ints
     capacity_mw: Floats
     forecast_mw: Floats
     mvar_per_mw: Floats

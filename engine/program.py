@@ -14,7 +14,10 @@ from engine.cut import Cut, Floats, Ints
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost·x + offset`, with `row_lower <= matrix x <= row_upper` and x within bounds."""
+    """Minimise `cost·x + offset`, with `row_lower <= matrix x <= row_upper` and x within bounds.
+
+    `shift_factors` says that its cuts hold them, which changes how a solver should scale it.
+    """
 
     cost: Floats
     offset: float
@@ -24,6 +27,7 @@ class Program:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+    shift_factors: bool = False
 
     def objective(self, values: Floats) -> float:
         return float(self.cost @ values) + self.offset

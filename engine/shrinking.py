@@ -46,6 +46,7 @@ class Shrinking:
             self._matrix,
             self._row_lower,
             self._row_upper,
+            original.shift_factors,
         )
 
     def expand(self, values: Floats) -> Floats:

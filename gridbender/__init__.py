@@ -15,7 +15,7 @@ _EXPORTS = {
     "check": "gridbender.studies",
     "verify": "gridbender.runs.results",
     "load_result": "gridbender.runs.results",
-    "Result": "gridbender.runs.results",
+    "Result": "gridbender.core.result",
     "Verification": "gridbender.core.ledger",
     "evaluate": "gridbender.runs.evaluate",
     "Evaluation": "gridbender.core.reliability",

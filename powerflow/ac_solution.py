@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass
 
 from cases.network import Bools, Floats
 
@@ -40,13 +36,3 @@ class AcSolution:
     watched: Bools
     iterations: int
     attempts: int
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """Plain arrays, which `numpy.savez` stores without pickling."""
-        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> AcSolution:
-        stored = {field.name: np.array(arrays[field.name]) for field in fields(cls)}
-        values: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in stored.items()}
-        return cls(**values)

@@ -6,95 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cases.equipment.records import Equipment, Renewables, Units
 from cases.forecast_errors.uncertainty import Uncertainty
-from cases.network import Bools, DcLine, Floats, Ints, Network
+from cases.network import Bools, DcLine, Floats, Network
 from cases.study.settings import SolverSettings
 
 
 @dataclass(frozen=True)
-class Units:
-    """Dispatchable units. Ramps and ratings that are absent are infinite.
-
-    `p_min_mw`, `p_max_mw` and the three start-up and shutdown limits are periods × units.
-    `startup_limit_mw` caps output plus system reserve in a start-up hour. In the last hour before
-    a shutdown, `shutdown_limit_mw` caps output and `shutdown_capacity_mw` output plus system
-    reserve; the row of period 1 also applies to `initial_mw`.
-
-    `startup_cost[unit, k]` applies from `startup_after_h[unit, k]` hours off; the first category
-    covers all shorter stops too. Segments run from 0 MW to each `segment_end_mw[unit, k]`. Units
-    with fewer categories or segments than others repeat their last.
-
-    `holds_system_reserve` says who may, and broadcasts to periods × units.
-    """
-
-    name: tuple[str, ...]
-    technology: tuple[str, ...]
-    bus: Ints
-    p_min_mw: Floats
-    p_max_mw: Floats
-    q_min_mvar: Floats
-    q_max_mvar: Floats
-    ramp_up_mw: Floats
-    ramp_down_mw: Floats
-    startup_limit_mw: Floats
-    shutdown_limit_mw: Floats
-    shutdown_capacity_mw: Floats
-    min_up_h: Ints
-    min_down_h: Ints
-    initial_h: Ints
-    initial_mw: Floats
-    must_run: Bools
-    no_load_cost: Floats
-    startup_cost: Floats
-    startup_after_h: Ints
-    shutdown_cost: Floats
-    reserve_cost: Floats
-    contingency_reserve_cost: Floats
-    segment_end_mw: Floats
-    segment_cost: Floats
-    holds_system_reserve: Bools | bool = True
-
-    def __len__(self) -> int:
-        return len(self.name)
-
-
-@dataclass(frozen=True)
-class Renewables:
-    """Output lies between `minimum_mw` and `forecast_mw`, both periods × sites.
-
-    `output_cost` is per MWh produced, and periods × sites too. Without one, output is free.
-    """
-
-    name: tuple[str, ...]
-    technology: tuple[str, ...]
-    bus: Ints
-    capacity_mw: Floats
-    q_min_mvar: Floats
-    q_max_mvar: Floats
-    curtailment_cost: Floats
-    forecast_mw: Floats
-    minimum_mw: Floats
-    output_cost: Floats | None = None
-
-    def __len__(self) -> int:
-        return len(self.name)
-
-
-@dataclass(frozen=True)
-class Storage:
+class Storage(Equipment):
     """Levels are fractions of `energy_mwh`, and `efficiency` applies each way."""
 
-    name: tuple[str, ...]
-    bus: Ints
     power_mw: Floats
     energy_mwh: Floats
     efficiency: Floats
     min_level: Floats
     max_level: Floats
     initial_level: Floats
-
-    def __len__(self) -> int:
-        return len(self.name)
 
 
 @dataclass(frozen=True)

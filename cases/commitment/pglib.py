@@ -5,11 +5,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.case import CommitmentCase, Renewables, Units
+from cases.commitment.case import CommitmentCase
 from cases.commitment.pglib_schema import Instance, Thermal, read_instance
 from cases.commitment.security import instance_problems, read_security
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import no_storage
+from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import Problems, listing
 from cases.forecast_errors.uncertainty import read_uncertainty

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.commitment.case import Units
 from cases.equipment.buses import bus_column
+from cases.equipment.network_units import reactive_ranges
+from cases.equipment.records import Units
 from cases.equipment.renewables import warn_of_kilowatts
 from cases.equipment.unit_costs import read_segments, read_startups
 from cases.errors import did_you_mean, excerpt
@@ -16,8 +17,6 @@ from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 
 MOST_HOURS = 1_000_000
-# Reactive range per MW of capacity: power factors of about 0.9 lagging and 0.95 leading.
-_ASSUMED_MVAR_PER_MW = (-0.33, 0.48)
 
 
 def read_units(study: StudyFile, network: Network | None) -> Units:
@@ -63,29 +62,6 @@ def read_units(study: StudyFile, network: Network | None) -> Units:
     _warn_of_units(table, units, network)
     table.finish()
     return units
-
-
-def reactive_ranges(
-    table: Table, network: Network | None, bus: Ints, p_max_mw: Floats
-) -> tuple[Floats, Floats]:
-    """By default, a bus's units share the range of the network file's generators there."""
-    defaults = [share * p_max_mw for share in _ASSUMED_MVAR_PER_MW]
-    if network is not None:
-        generators, count = network.generators, len(network.buses)
-        weight = np.fmax(p_max_mw, 1e-6)
-        share = weight / np.bincount(bus, weight, count)[bus]
-        for side, limit_mvar in enumerate((generators.q_min_mvar, generators.q_max_mvar)):
-            shared_mvar = share * np.bincount(generators.bus, limit_mvar, count)[bus]
-            known = np.isin(bus, generators.bus) & np.isfinite(shared_mvar)
-            defaults[side] = np.where(known, shared_mvar, defaults[side])
-    low, high = table.numbers("q_min_mvar", defaults[0]), table.numbers("q_max_mvar", defaults[1])
-    table.refuse(low > high, "q_min_mvar is above q_max_mvar. Correct one of them.")
-    table.warn(
-        table.blank("q_min_mvar") | table.blank("q_max_mvar"),
-        "a reactive limit is not given. Assumed: a share of the network file's range at the bus, "
-        "or where it has none, {:g} to {:g} Mvar per MW of capacity.".format(*_ASSUMED_MVAR_PER_MW),
-    )
-    return low, high
 
 
 def _whole_hours(table: Table, column: str) -> Ints:

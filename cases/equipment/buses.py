@@ -34,9 +34,9 @@ def find_buses(network: Network, numbers: Sequence[int], where: str) -> Ints:
     return positions
 
 
-def bus_column(table: Table, network: Network | None, column: str = "bus") -> Ints:
-    """The positions of a column's buses. With no network, only the cells themselves are checked."""
-    numbers = table.whole_numbers(column)
+def bus_column(table: Table, network: Network | None) -> Ints:
+    """The positions of the table's buses. With no network, only the cells are checked."""
+    numbers = table.whole_numbers("bus")
     if network is None:
         return np.zeros(len(table), dtype=np.int64)
     positions = _positions(network, numbers)

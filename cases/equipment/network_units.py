@@ -1,15 +1,18 @@
-"""Units from a network file's `gen` and `gencost`, for a study with no units table."""
+"""What a network file's `gen` and `gencost` give: whole units, or their reactive ranges."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.case import Units
+from cases.equipment.records import Units
 from cases.equipment.unit_costs import segments_through
 from cases.errors import InputError, listing
-from cases.network import CostCurve, Network
+from cases.network import CostCurve, Floats, Ints, Network
+from cases.tables import Table
 
 CURVE_SEGMENTS = 4
+# Reactive range per MW of capacity: power factors of about 0.9 lagging and 0.95 leading.
+_ASSUMED_MVAR_PER_MW = (-0.33, 0.48)
 
 
 def units_of_network(
@@ -71,6 +74,29 @@ def units_of_network(
             "power here, so it is taken as 0. Use the storage table for pumps."
         )
     return units, warnings
+
+
+def reactive_ranges(
+    table: Table, network: Network | None, bus: Ints, p_max_mw: Floats
+) -> tuple[Floats, Floats]:
+    """By default, a bus's units share the range of the network file's generators there."""
+    defaults = [share * p_max_mw for share in _ASSUMED_MVAR_PER_MW]
+    if network is not None:
+        generators, count = network.generators, len(network.buses)
+        weight = np.fmax(p_max_mw, 1e-6)
+        share = weight / np.bincount(bus, weight, count)[bus]
+        for side, limit_mvar in enumerate((generators.q_min_mvar, generators.q_max_mvar)):
+            shared_mvar = share * np.bincount(generators.bus, limit_mvar, count)[bus]
+            known = np.isin(bus, generators.bus) & np.isfinite(shared_mvar)
+            defaults[side] = np.where(known, shared_mvar, defaults[side])
+    low, high = table.numbers("q_min_mvar", defaults[0]), table.numbers("q_max_mvar", defaults[1])
+    table.refuse(low > high, "q_min_mvar is above q_max_mvar. Correct one of them.")
+    table.warn(
+        table.blank("q_min_mvar") | table.blank("q_max_mvar"),
+        "a reactive limit is not given. Assumed: a share of the network file's range at the bus, "
+        "or where it has none, {:g} to {:g} Mvar per MW of capacity.".format(*_ASSUMED_MVAR_PER_MW),
+    )
+    return low, high
 
 
 def _cost_points(

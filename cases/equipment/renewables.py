@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.commitment.case import Renewables
 from cases.equipment.buses import bus_column
+from cases.equipment.records import Renewables
 from cases.errors import InputError, Problems, listing
 from cases.network import Floats, Network
 from cases.study.file import StudyFile
@@ -21,7 +21,7 @@ _ROUNDING = 1.001
 
 def no_renewables(periods: int) -> Renewables:
     none, never = np.zeros(0), np.zeros((periods, 0))
-    return Renewables((), (), np.zeros(0, dtype=np.int64), none, none, none, none, never, never)
+    return Renewables((), np.zeros(0, dtype=np.int64), (), none, none, none, none, never, never)
 
 
 def read_renewables(

@@ -68,6 +68,10 @@ class Uncertainty:
         """Whether the model takes `stated_covariance`, and needs no samples."""
         return self.errors_mw is None and self.settings.model in MOMENT_MODELS
 
+    @property
+    def has_errors(self) -> bool:
+        return self.settings.model != "none" and len(self.sites) > 0
+
     def epsilon(self, family: str | None = None) -> float:
         """The allowed probability of breaking one side of one limit of a family in `FAMILIES`."""
         return self.settings.family_epsilon(family)

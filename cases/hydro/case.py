@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cases.commitment.case import Renewables
+from cases.equipment.records import Equipment, Renewables
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.settings import HydroSettings
 from cases.network import Bools, Floats, Ints, Network
@@ -18,11 +18,9 @@ STEPS_PER_PU = 1000.0
 
 
 @dataclass(frozen=True)
-class Machines:
+class Machines(Equipment):
     """What thermal units and hydro plants have in common. All of them run in every period."""
 
-    name: tuple[str, ...]
-    bus: Ints
     p_min_mw: Floats
     p_max_mw: Floats
     q_min_mvar: Floats
@@ -30,9 +28,6 @@ class Machines:
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     reserve_cost: Floats
-
-    def __len__(self) -> int:
-        return len(self.name)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cases.commitment.units import reactive_ranges
 from cases.equipment.buses import bus_column
-from cases.equipment.network_units import units_of_network
+from cases.equipment.network_units import reactive_ranges, units_of_network
 from cases.equipment.renewables import warn_of_kilowatts
 from cases.equipment.unit_costs import read_segments
 from cases.errors import InputError, listing

@@ -30,7 +30,14 @@ if TYPE_CHECKING:
     from cases.tables import Table
 
 FORMAT = 1
-KINDS = ("unit-commitment", "pv-siting", "reactive-dispatch", "hydro-dispatch", "voltage-control")
+# The one registry: each kind, and the name of its folders.
+KINDS = {
+    "unit-commitment": "commitment",
+    "pv-siting": "siting",
+    "reactive-dispatch": "reactive",
+    "hydro-dispatch": "hydro",
+    "voltage-control": "voltage",
+}
 MOST_MB = 5
 _HEADING_KEYS = ("format", "kind", "name")
 _INSTANCE_SUFFIXES = (".json", ".gz")
@@ -41,7 +48,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def bundled_studies() -> dict[str, Path]:
     """Each bundled study's folder. The first line of its `study.toml` describes it."""
-    files = sorted((Path(__file__).parent / "bundled").glob("*/study.toml"))
+    files = sorted((Path(__file__).parents[1] / "bundled").glob("*/study.toml"))
     return {file.parent.name: file.parent for file in files}
 
 
@@ -78,7 +85,7 @@ def _instance_study(path: Path) -> dict[str, Any]:
     """The study that an instance of UnitCommitment.jl or PGLib-UC makes by itself."""
     key = "uc_jl" if _UC_JL_SECTION.search(read_text(path)[0]) else "pglib_uc"
     name = re.sub(r"(?i)\.json$", "", path.stem)
-    return {"format": FORMAT, "kind": KINDS[0], "name": name, "data": {key: path.name}}
+    return {"format": FORMAT, "kind": "unit-commitment", "name": name, "data": {key: path.name}}
 
 
 def _locate(study: str | Path) -> Path:
@@ -148,9 +155,9 @@ class StudyFile:
             )
         if version not in (FORMAT, str(FORMAT)):
             problems.append(f"{self.label}: put format = {FORMAT} at the top, above any [table].")
-        if kind not in KINDS:
+        if kind not in list(KINDS):
             problems.append(
-                f"{self.label}: set kind at the top to one of {listing(KINDS)}."
+                f"{self.label}: set kind at the top to one of {listing(list(KINDS))}."
                 f"{did_you_mean(str(kind), KINDS) if kind else ''}"
             )
         if isinstance(self.document.get("name"), dict | list):
@@ -213,11 +220,11 @@ class StudyFile:
         self._tables.append(table)
         return table
 
-    def network(self, key: str = "data.network") -> Network:
+    def network(self) -> Network:
         from cases.networks import network_from_pandapower, read_network
 
-        if key in self._stand_ins:
-            return network_from_pandapower(self._stand_ins[key], key.rpartition(".")[2])
+        if (key := "data.network") in self._stand_ins:
+            return network_from_pandapower(self._stand_ins[key], "network")
         return read_network(self.path(key), self._inputs[key].label)
 
     def save_inputs(self, folder: str | Path, copy_packaged: bool = True) -> None:

@@ -218,9 +218,9 @@ class Table:
             self.refuse(np.array([not text for text in texts], dtype=bool), f"{column} is empty.")
         return texts
 
-    def names(self, column: str = "name") -> tuple[str, ...]:
+    def names(self) -> tuple[str, ...]:
         """Texts that each name one row."""
-        names = self.texts(column)
+        names = self.texts("name")
         self.refuse(
             np.array([bool(_CONTROL.search(name)) for name in names], dtype=bool),
             lambda row: f"the name {excerpt(names[row])} has a control character. Retype it.",

@@ -51,7 +51,7 @@ def short_temp_folder() -> Path:
 
 
 class LocalRay:
-    """A handle on `engine.cluster.host`, which starts at once and needs some seconds to be ready."""
+    """A handle on `engine.cluster.host`, which starts at once and is ready seconds later."""
 
     def __init__(self, cpus: int) -> None:
         self.folder = short_temp_folder()

@@ -1,4 +1,4 @@
-"""What Ray offers no public call for, in one place. `engine.cluster.host` starts a node likewise."""
+"""What Ray offers no public call for. `engine.cluster.host` starts a node likewise."""
 
 from __future__ import annotations
 

@@ -19,13 +19,8 @@ from gridbender import __version__
 from gridbender.cli.common import BAD_INPUT, FAILED, INTERRUPTED
 
 COMMAND_MODULES = (
-    "studies",
-    "solve",
-    "verify",
-    "evaluate",
-    "sweep",
-    "scale",
-    "opf",
+    *("cases", "init", "check", "solve", "resume"),
+    *("verify", "evaluate", "sweep", "scale", "opf"),
 )
 
 _EXIT_STATUSES = (

@@ -1,4 +1,4 @@
-"""`solve` and `resume`."""
+"""`solve`."""
 
 from __future__ import annotations
 
@@ -9,25 +9,21 @@ from typing import TYPE_CHECKING
 
 from gridbender.cli import common
 from gridbender.cli.common import Commands
-from gridbender.cli.sweep import announce_sweep
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from gridbender.runs.results import Result
+    from gridbender.core.result import Result
 
 
 def register(commands: Commands) -> None:
-    first = common.add_command(commands, "solve", solve)
-    common.add_study(first)
-    first.add_argument("--out", metavar="DIR", help="the result folder (default: results/NAME)")
-    first.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
-    again = common.add_command(commands, "resume", resume)
-    common.add_folder(again)
-    for parser in (first, again):
-        common.add_time_limit(parser)
-        common.add_workers(parser)
-        common.add_quiet(parser)
+    parser = common.add_command(commands, "solve", solve)
+    common.add_study(parser)
+    parser.add_argument("--out", metavar="DIR", help="the result folder (default: results/NAME)")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    common.add_time_limit(parser)
+    common.add_workers(parser)
+    common.add_quiet(parser)
 
 
 def solve(arguments: argparse.Namespace) -> int:
@@ -43,24 +39,7 @@ def solve(arguments: argparse.Namespace) -> int:
         study = read_study(arguments.study, arguments.overrides)
         out = arguments.out or unused_folder(study.file.name)
         result = solve_study(study, out, options, arguments.overwrite)
-    return _announce(result, out, arguments.address)
-
-
-def resume(arguments: argparse.Namespace) -> int:
-    """Go on with an interrupted run or sweep."""
-    from gridbender.runs import solve as run
-    from gridbender.runs.sweep.folder import is_sweep
-    from gridbender.runs.sweep.run import resume_sweep
-
-    options = {
-        "workers": arguments.workers,
-        "address": arguments.address,
-        "time_limit_s": arguments.time_limit,
-        "progress": not arguments.quiet,
-    }
-    if is_sweep(arguments.folder):
-        return announce_sweep(resume_sweep(arguments.folder, **options))
-    return _announce(run.resume(arguments.folder, **options), arguments.folder, arguments.address)
+    return announce(result, out, arguments.address)
 
 
 def exit_status(result: Result) -> int:
@@ -73,7 +52,7 @@ def exit_status(result: Result) -> int:
     return common.OUT_OF_TIME if result.ending == "time-limit" else common.FAILED
 
 
-def _announce(result: Result, folder: str | Path, address: str | None) -> int:
+def announce(result: Result, folder: str | Path, address: str | None) -> int:
     common.print_warnings(result.warnings)
     for sentence in result.explanation:
         print(sentence, file=sys.stderr)

@@ -14,9 +14,9 @@ def register(commands: Commands) -> None:
 
 def verify(arguments: argparse.Namespace) -> int:
     """Recompute every limit and the cost from a result's tables."""
-    from gridbender.runs import results as result
+    from gridbender.runs import results
 
-    verification = result.verify(arguments.folder)
+    verification = results.verify(arguments.folder)
     for entry in verification.entries:
         verdict = f"{entry.broken:,} BROKEN" if entry.broken else "ok"
         print(f"{entry.name:<28} {entry.checked:>12,} checked  {verdict}")

@@ -11,17 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from cases.commitment.case import CommitmentCase
-from cases.forecast_errors.uncertainty import FAMILIES, Uncertainty
 from cases.network import Bools, Floats
 from gridbender.core.replay import Replay, ReplayRequest, Tally
+from gridbender.core.result import Result
 from gridbender.core.study import Study
-from gridbender.runs.folder import FORMAT
-from gridbender.runs.results import Result
 
 CONFIDENCE = 0.95
-# The epsilon that `security.ac_errors` gives each family of a commitment's AC replay.
-_AC_EPSILONS = {"AC voltage": "voltage", "AC reactive": "reactive", "AC rating": "line"}
+FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,7 +120,7 @@ class Scores:
         held = np.concatenate([tally.held for tally in tallies]).astype(np.int64)
         families = pd.Series([name for tally in tallies for name in tally.family], dtype=object)
         low, high = confidence_interval(held, self._samples)
-        targets = {family: _target(study, family) for family in families.unique()}
+        targets = {family: study.target(family) for family in families.unique()}
         table = pd.DataFrame(
             {
                 "period": np.repeat(list(self._periods), [len(each.held) for each in tallies]) + 1,
@@ -139,20 +135,6 @@ class Scores:
             }
         )
         return table.sort_values("held", kind="stable", ignore_index=True)
-
-
-def _target(study: Study, family: str) -> float:
-    """1 - epsilon, where the study's risk model promises that for the family."""
-    case = getattr(study, "case", None)
-    uncertainty = getattr(getattr(case, "snapshot", case), "uncertainty", None)
-    if isinstance(case, CommitmentCase) and case.security.ac_errors:
-        family = _AC_EPSILONS.get(family, family)
-    key = family.replace(" ", "_").replace("-", "_")
-    if not isinstance(uncertainty, Uncertainty) or key not in FAMILIES:
-        return np.nan
-    if uncertainty.settings.model in ("none", "robust"):
-        return np.nan
-    return round(1 - uncertainty.epsilon(key), 12)
 
 
 def _limit(row: pd.Series) -> dict[str, Any]:

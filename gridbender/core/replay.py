@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from cases.network import Bools, Floats, Ints
+from gridbender.core.result import Result
 
 
 @dataclass(frozen=True)
 class ReplayRequest:
-    """`samples` is the most to use. With `ac`, each one is replayed by AC power flow."""
+    """`samples` is the most to use. With `ac`, each one is replayed by AC power flow.
+
+    `solve` turns a `Study` into its result, for a replay that compares the plan with another.
+    """
 
     samples: int = 10_000
     seed: int = 0
     ac: bool = False
+    solve: Callable[[Any], Result] | None = None
 
 
 @dataclass(frozen=True)

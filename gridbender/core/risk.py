@@ -9,6 +9,7 @@ import numpy as np
 import ambiguity
 from ambiguity import Errors, NormalErrors, RiskModel, SampledErrors
 from ambiguity.arrays import Floats
+from ambiguity.families import FamilyRisk
 from ambiguity.kl import tightened_epsilon
 from ambiguity.wasserstein import WassersteinBall
 from cases.forecast_errors.settings import FAMILIES, MOMENT_MODELS, WASSERSTEIN_MODELS
@@ -21,12 +22,9 @@ MOST_MARGIN_PER_SAMPLE = 1.25
 
 
 def risk_model(uncertainty: Uncertainty, period: int, family: str | None = None) -> RiskModel:
-    """The model of one period, counted from 0, over `uncertainty.sites`.
-
-    For a further family, `model.with_epsilon(uncertainty.epsilon(family))` shares the samples.
-    """
+    """The model of one period, counted from 0, over `uncertainty.sites`."""
     settings, epsilon = uncertainty.settings, uncertainty.epsilon(family)
-    if settings.model == "none" or not len(uncertainty.sites):
+    if not uncertainty.has_errors:
         return ambiguity.NoRisk(len(uncertainty.sites), epsilon)
     if uncertainty.has_exact_moments:
         stated = NormalErrors(
@@ -54,9 +52,15 @@ def risk_model(uncertainty: Uncertainty, period: int, family: str | None = None)
     return ambiguity.WassersteinCvar(errors, epsilon, radius)
 
 
-def risk_models(uncertainty: Uncertainty, family: str | None = None) -> list[RiskModel]:
-    """One model per period."""
-    return [risk_model(uncertainty, period, family) for period in range(uncertainty.periods)]
+def family_risks(uncertainty: Uncertainty) -> list[FamilyRisk]:
+    """Each period's model, for every family of limits. All studies get theirs from here."""
+    epsilons = {family: uncertainty.epsilon(family) for family in FAMILIES}
+    return [FamilyRisk(risk_model(uncertainty, t), epsilons) for t in range(uncertainty.periods)]
+
+
+def reserve_needs_mw(risks: list[FamilyRisk]) -> Floats:
+    """Upward and downward × periods, for a share of 1. A shortfall calls on the upward reserve."""
+    return np.maximum([total_margins_mw(risk["reserve"]) for risk in risks], 0.0).T[::-1]
 
 
 def _moment_model(uncertainty: Uncertainty, errors: Errors, epsilon: float) -> RiskModel:
@@ -78,7 +82,7 @@ def _moment_model(uncertainty: Uncertainty, errors: Errors, epsilon: float) -> R
 def describe_risk(uncertainty: Uncertainty) -> list[str]:
     """`uncertainty.describe()`, and what the model comes to in the period of highest forecast."""
     lines = uncertainty.describe()
-    if uncertainty.settings.model == "none" or not len(uncertainty.sites):
+    if not uncertainty.has_errors:
         return lines
     period = _peak_period(uncertainty)
     model = risk_model(uncertainty, period, "reserve")
@@ -95,7 +99,7 @@ def describe_risk(uncertainty: Uncertainty) -> list[str]:
 def risk_warnings(uncertainty: Uncertainty) -> list[str]:
     """Where the model cannot be trusted with these samples. `uncertainty.warnings` are apart."""
     settings = uncertainty.settings
-    if settings.model == "none" or not len(uncertainty.sites) or uncertainty.has_exact_moments:
+    if not uncertainty.has_errors or uncertainty.has_exact_moments:
         return []
     warnings = []
     if settings.model == "wasserstein-mean":

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from cases.forecast_errors.uncertainty import FAMILIES, Uncertainty
 from cases.study.file import StudyFile
 from cases.study.settings import SolverSettings
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.migration import SavedModel, shapes_of
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.core.ledger import Ledger
 from gridbender.core.replay import Replay, ReplayRequest
-
-if TYPE_CHECKING:
-    from engine.loop import LoopResult
+from gridbender.core.risk import risk_warnings
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -43,14 +44,20 @@ class Study(ABC):
     preload: ClassVar[tuple[str, ...]] = ()
     """Modules that workers import while the master is built."""
 
+    report: ClassVar[str] = ""
+    """The module whose `sections(study, result)` draws the plan, if there is one."""
+
     optimal_needs_proof: ClassVar[bool] = True
     """Whether `optimal` needs the proved bound. If not, one that rests on local cuts will do."""
 
     solver: SolverSettings
-    warnings: list[str]
 
-    def __init__(self, file: StudyFile) -> None:
-        self.file = file
+    def __init__(
+        self, file: StudyFile, warnings: Sequence[str], uncertainty: Uncertainty | None = None
+    ) -> None:
+        self.file, self.uncertainty = file, uncertainty
+        of_risk = [] if uncertainty is None else risk_warnings(uncertainty)
+        self.warnings = list(dict.fromkeys([*warnings, *of_risk]))
 
     @abstractmethod
     def describe(self) -> list[str]:
@@ -71,6 +78,13 @@ class Study(ABC):
     @abstractmethod
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
         """The plan in the tables, ready to meet errors that it was not fitted to."""
+
+    def target(self, family: str) -> float:
+        """1 - epsilon, where the risk model promises that for this family of a replay."""
+        key, given = family.replace(" ", "_").replace("-", "_"), self.uncertainty
+        if given is None or key not in FAMILIES or given.settings.model in ("none", "robust"):
+            return math.nan
+        return round(1 - given.epsilon(key), 12)
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         """Why there is no plan: where, by how much, and what would help."""

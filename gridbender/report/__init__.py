@@ -10,8 +10,8 @@ from cases.files import write_atomically
 
 if TYPE_CHECKING:
     from gridbender.core.reliability import Evaluation
+    from gridbender.core.result import Result
     from gridbender.core.study import Study
-    from gridbender.runs.results import Result
 
 
 def write_report(

@@ -10,12 +10,12 @@ import pandas as pd
 
 from gridbender.core.gaps import is_guide, within
 from gridbender.core.reliability import Evaluation
+from gridbender.core.result import Result
 from gridbender.report.charts import svg
 from gridbender.report.charts.axis import Axis
 from gridbender.report.charts.plot import Plot
 from gridbender.report.charts.rows import bar_chart
 from gridbender.report.parts import Figure, Listing, Section, amount, plain_entries, words
-from gridbender.runs.results import Result
 
 # A warning that opens in capitals, such as "LOAD IS SHED", says that the plan gives something up.
 _ALARM = re.compile(r"[A-Z ]{10,}:")

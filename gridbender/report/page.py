@@ -9,19 +9,11 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from gridbender.core.reliability import Evaluation
+from gridbender.core.result import Result
 from gridbender.core.study import Study
 from gridbender.report import overview
 from gridbender.report.parts import Figure, Section
 from gridbender.report.reliability import reliability_section
-from gridbender.runs.results import Result
-
-_MODULES = {
-    "unit-commitment": "commitment",
-    "pv-siting": "siting",
-    "reactive-dispatch": "operation",
-    "hydro-dispatch": "hydro",
-    "voltage-control": "operation",
-}
 
 
 def render(study: Study, result: Result, evaluation: Evaluation | None) -> str:
@@ -36,9 +28,9 @@ def render(study: Study, result: Result, evaluation: Evaluation | None) -> str:
             faults.append(f"{name} could not be drawn ({type(error).__name__}: {error}).")
 
     if result.solved:
-        module = f"{__package__}.{_MODULES[result.kind]}"
         add("The costs", lambda: [overview.cost_section(result)])
-        add("The plan", lambda: import_module(module).sections(study, result))
+        if study.report:
+            add("The plan", lambda: import_module(study.report).sections(study, result))
         add("Reliability", lambda: [reliability_section(evaluation)])
     elif result.verification:
         add("Verification", lambda: [Section("Checks", [overview.verification_listing(result)])])

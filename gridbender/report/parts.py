@@ -23,7 +23,7 @@ BAND = svg.shade(svg.BLUE, 0.3)
 
 @dataclass(frozen=True)
 class Figure:
-    """`svg` must come from `gridbender.report.charts`, which escapes it. All other text is plain."""
+    """`svg` must come from `gridbender.report.charts`, which escapes it. Other text is plain."""
 
     title: str
     svg: str

@@ -16,12 +16,13 @@ from engine.stop import Stopped
 from gridbender.core.ledger import MalformedResult
 from gridbender.core.reliability import Evaluation, Scores
 from gridbender.core.replay import Replay, ReplayRequest, Tally
+from gridbender.core.result import Result
 from gridbender.core.study import Study
 from gridbender.report import write_report
 from gridbender.runs.folder import RunFolder, write_json
 from gridbender.runs.progress import Progress
-from gridbender.runs.results import Result, load_solved
-from gridbender.runs.solve import RunOptions, run_options, usable_cores
+from gridbender.runs.results import load_solved
+from gridbender.runs.solve import RunOptions, run_options, solve_study, usable_cores
 
 LINEAR_SAMPLES, AC_SAMPLES, MOST_SAMPLES = 10_000, 1_000, 10_000_000
 # Blocks do not depend on the number of workers, so neither does the answer.
@@ -70,7 +71,14 @@ def _request(samples: int | None, seed: int, ac: bool) -> ReplayRequest:
         raise InputError(f"samples is {samples}. Give a whole number from 1 to {MOST_SAMPLES:,}.")
     if seed < 0:
         raise InputError(f"seed is {seed}. Give a whole number, 0 or more.")
-    return ReplayRequest(int(samples), int(seed), ac)
+    return ReplayRequest(int(samples), int(seed), ac, solve_here)
+
+
+def solve_here(study: Study) -> Result:
+    result = solve_study(study, None, run_options(0, None, None, Progress(show=False)), False)
+    if result.ending == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def _tallies(replay: Replay, ac: bool, options: RunOptions) -> Iterator[tuple[Block, Tally]]:

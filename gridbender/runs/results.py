@@ -1,9 +1,8 @@
-"""The result of a run: reading it from its folder, and verifying it."""
+"""Reading a result from its folder, and verifying it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,55 +10,13 @@ import pandas as pd
 
 from cases.errors import InputError
 from cases.tables import read_written_table
-from gridbender.core import gaps
 from gridbender.core.ledger import Ledger, MalformedResult, Verification
+from gridbender.core.result import Result
 from gridbender.core.study import Study, Tables
 from gridbender.runs.folder import RunFolder
 from gridbender.studies import read_study
 
-SOLVED = ("optimal", "feasible")
 _COST_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """`summary` is the content of `summary.json`, and `tables` are DataFrames by name.
-
-    Both are also attributes: `result.status`, `result.objective`, `result.units`. Without a
-    verified plan there are no tables, and `explanation` says why.
-    """
-
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    trace: pd.DataFrame
-    tasks: pd.DataFrame
-    folder: Path | None = None
-
-    @property
-    def solved(self) -> bool:
-        """Whether there is a verified plan."""
-        return self.summary["status"] in SOLVED
-
-    @property
-    def proven_gap(self) -> float | None:
-        """The gap to `proven_lower_bound`, in a result of any format."""
-        return gaps.proven_gap(self.summary)
-
-    def __getattr__(self, name: str) -> Any:
-        for source in (vars(self).get("tables", {}), vars(self).get("summary", {})):
-            if name in source:
-                return source[name]
-        raise AttributeError(f"this result has no table or summary entry {name!r}")
-
-    def __dir__(self) -> list[str]:
-        return list({*super().__dir__(), *self.tables, *self.summary})
-
-    def __repr__(self) -> str:
-        shown = (f"{key}={self.summary[key]!r}" for key in ("name", "status", "objective", "gap"))
-        return (
-            f"Result({', '.join(shown)}, proven_gap={self.proven_gap!r}, "
-            f"tables={list(self.tables)})"
-        )
 
 
 def load_result(folder: str | Path) -> Result:

@@ -18,11 +18,11 @@ from engine.loop import Loop
 from engine.start import FOLLOW_CLUSTER, start_executor
 from engine.state import Round
 from engine.stop import Stop
+from gridbender.core.result import Result
 from gridbender.core.study import Study
 from gridbender.report import write_report
 from gridbender.runs.folder import RunFolder, write_json
 from gridbender.runs.progress import Progress
-from gridbender.runs.results import Result
 from gridbender.runs.summary import conclude, trace_table
 from gridbender.studies import Overrides, read_study
 

@@ -1,32 +1,24 @@
-"""One short module per kind of study, which wires its master to its subproblems."""
+"""One folder for each kind of study. Its `study` module wires the rest together."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from cases.study.file import open_study
+from cases.study.file import KINDS, StudyFile, open_study
 from gridbender.core.study import Study
 
 Overrides = Mapping[str, Any] | Sequence[str]
-
-_KINDS = {
-    "unit-commitment": ("commitment", "CommitmentStudy"),
-    "pv-siting": ("siting", "SitingStudy"),
-    "reactive-dispatch": ("reactive", "ReactiveStudy"),
-    "hydro-dispatch": ("hydro", "HydroStudy"),
-    "voltage-control": ("voltage", "VoltageStudy"),
-}
 
 
 def read_study(
     study: str | Path, overrides: Overrides = (), tables: Mapping[str, Any] | None = None
 ) -> Study:
     file = open_study(study, overrides, tables)
-    module, name = _KINDS[file.kind]
-    kind: type[Study] = getattr(import_module(f"{__name__}.{module}.study"), name)
+    module = import_module(f"{__name__}.{KINDS[file.kind]}.study")
+    kind: Callable[[StudyFile], Study] = getattr(module, f"{KINDS[file.kind].title()}Study")
     return kind(file)
 
 

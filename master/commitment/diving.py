@@ -27,7 +27,6 @@ def dive(
     haste: float,
     stop: Stop,
     start: Floats | None = None,
-    shift_factors: bool = False,
 ) -> Floats | None:
     """A solution of the relaxation in which `columns` are whole, or None at a dead end.
 
@@ -39,7 +38,7 @@ def dive(
         return None
     position = small.position(columns)
     columns, weight = position[position >= 0], weight[position >= 0]
-    linear = LinearProgram(small.program, shift_factors=shift_factors)
+    linear = LinearProgram(small.program)
     values = linear.solve(stop) if start is None else linear.solve_from(start[small.kept], stop)
     if values is None:
         return None
@@ -75,7 +74,7 @@ def dive_by_spells(
     if not small.feasible:
         return None
     position = small.position(on)
-    linear = LinearProgram(small.program, shift_factors=True)
+    linear = LinearProgram(small.program)
     values = linear.solve_inside(stop)
     slight = _SLIGHT_SHARE * haste * abs(linear.objective)
     while values is not None:

@@ -29,7 +29,6 @@ class Fleet:
     def __init__(self, original: Program, layout: Layout, case: CommitmentCase) -> None:
         units, self._haste = case.units, _HASTE * case.solver.gap
         self._original_layout, self._units = layout, units
-        self._has_lines = len(case.network.branches) > 0
         apart = np.concatenate([layout["charging"].ravel(), layout["segment_full"]])
         self.folding = Folding(original, apart)
         self.layout = {name: self.folding.column_class[each] for name, each in layout.items()}
@@ -57,7 +56,7 @@ class Fleet:
                 program, start = program.holding(self.on.ravel(), np.round(found)), found
         columns = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
         weight = np.concatenate([self.size_mw.ravel(), np.zeros(len(columns) - self.on.size)])
-        return dive(program, columns, weight + 1e-3, self._haste, stop, start, self._has_lines)
+        return dive(program, columns, weight + 1e-3, self._haste, stop, start)
 
     def unfold(self, values: Floats, stop: Stop) -> Solution | None:
         """A commitment of the original master. Only its integer columns are exact."""

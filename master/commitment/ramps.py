@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cases.commitment.case import CommitmentCase, Units
+from cases.commitment.case import CommitmentCase
+from cases.equipment.records import Units
 from cases.network import Bools, Floats, Ints
 from master.commitment.output import lost_to_transitions, system_reserve
 from master.commitment.status import unit_order

@@ -58,7 +58,7 @@ class Redispatch:
             for period, load in zip(found, self._layout["extra_load"], strict=True)
             if "tangent" in period
         ]
-        linear = LinearProgram(self._held(plan.values), shift_factors=True)
+        linear = LinearProgram(self._held(plan.values))
         rows = [_admitting(cut, plan.values) for cut in (*cuts, *tangents)]
         linear.set_cuts({cut.key: cut for cut in rows})
         if linear.solve(stop) is None:
@@ -127,7 +127,7 @@ class Redispatch:
         )
         moves = sparse.eye_array(len(near.row_lower), count, k=count - len(near.row_lower))
         near = near.with_columns(sparse.hstack([moves, -moves]), toll)
-        values = LinearProgram(near, shift_factors=True).solve(stop) if small.feasible else None
+        values = LinearProgram(near).solve(stop) if small.feasible else None
         return None if values is None else small.expand(values[: len(small.kept)])
 
     def _held(self, values: Floats) -> Program:

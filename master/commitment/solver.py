@@ -31,11 +31,11 @@ class CommitmentMaster(PyomoMaster):
     def __init__(self, case: CommitmentCase, needs: ReserveNeeds | None) -> None:
         settings = case.solver
         model = build_model(case, needs)
+        self.cuts_hold_shift_factors = len(case.network.branches) > 0
         super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
         self._case = case
         self.column_period = model.column_period
-        self.cuts_hold_shift_factors = len(case.network.branches) > 0
-        self._expects_cuts = case.security.ac or self.cuts_hold_shift_factors
+        self._expects_cuts = case.security.ac or self.program.shift_factors
         self._root: tuple[Solution, Floats] | None = None
         self._searched_with: set[bytes] | None = None
 

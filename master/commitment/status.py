@@ -7,7 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from cases.commitment.case import CommitmentCase, Units
+from cases.commitment.case import CommitmentCase
+from cases.equipment.records import Units
 from cases.network import Floats, Ints
 from master.solver.arrays import ABSENT, ArrayModel, Scattered, Term, earlier
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -34,7 +35,8 @@ class PyomoMaster:
     def __init__(
         self, model: Any, *, solver: str = "highs", seed: int = 0, priced: Sequence[str] = ()
     ) -> None:
-        self.program, self.layout, self.rows = compile_model(model)
+        program, self.layout, self.rows = compile_model(model)
+        self.program = replace(program, shift_factors=self.cuts_hold_shift_factors)
         self.cuts: dict[bytes, Cut] = {}
         self.seed = seed
         self._solver = solver
@@ -84,12 +86,13 @@ class PyomoMaster:
     # Two copies, so that each keeps a basis that suits its own bounds.
     @cached_property
     def relaxation(self) -> LinearProgram:
-        resumed = self.cuts_hold_shift_factors and bool(self.cuts)
-        return LinearProgram(self.program, self.seed, shift_factors=resumed)
+        # HiGHS scales at the first solve, which has cuts only in a resumed run.
+        program = self.program if self.cuts else replace(self.program, shift_factors=False)
+        return LinearProgram(program, self.seed)
 
     @cached_property
     def restriction(self) -> LinearProgram:
-        return LinearProgram(self.program, self.seed, shift_factors=self.cuts_hold_shift_factors)
+        return LinearProgram(self.program, self.seed)
 
     def _solve_linear(self, linear: LinearProgram, bounds: Program, stop: Stop) -> Solution | None:
         linear.set_cuts(self.cuts)

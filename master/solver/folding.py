@@ -38,6 +38,7 @@ class Folding:
             matrix=sparse.csr_array(sum_rows @ original.matrix[:, first]),
             row_lower=sum_rows @ original.row_lower,
             row_upper=sum_rows @ original.row_upper,
+            shift_factors=original.shift_factors,
         )
 
     def fold(self, values: Floats) -> Floats:

@@ -22,14 +22,10 @@ _SCALE_BY_LARGEST = 4
 
 
 class LinearProgram:
-    """The relaxation of `program`. Cut changes reach HiGHS at the next solve.
+    """The relaxation of `program`. Cut changes reach HiGHS at the next solve."""
 
-    `shift_factors` says that its rows hold them at the first solve, when HiGHS scales it. Their
-    tiny entries mislead the usual scaling, and simplex then crawls or stalls.
-    """
-
-    def __init__(self, program: Program, seed: int = 0, *, shift_factors: bool = False) -> None:
-        self._program, self._seed, self._shift_factors = program, seed, shift_factors
+    def __init__(self, program: Program, seed: int = 0) -> None:
+        self._program, self._seed = program, seed
         self._highs = self._loaded(program)
         self._stop = Stop()
         self._held = program.lower == program.upper
@@ -128,7 +124,8 @@ class LinearProgram:
         highs = load(program, integer=False, seed=self._seed)
         # Each solve has a thread of its own, for which HiGHS would start a pool.
         highs.setOptionValue("threads", 1)
-        if self._shift_factors:
+        # Their tiny entries mislead the usual scaling, and simplex then crawls or stalls.
+        if program.shift_factors:
             highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         highs.cbSimplexInterrupt.subscribe(self._interrupt)
         highs.cbIpmInterrupt.subscribe(self._interrupt)

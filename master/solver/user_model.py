@@ -14,7 +14,7 @@ from pyomo.core.expr.visitor import identify_variables
 from cases.errors import InputError, capped
 from engine.interfaces import Solution
 from engine.stop import Stop
-from master import solver as studies
+from master.solver import base
 from master.solver.highs import SolverError, load
 
 # HiGHS drops an entry at or below the first, and refuses one at or above the second.
@@ -24,7 +24,7 @@ _INFINITE = 1e20
 _FEASIBILITY_TOLERANCE = 1e-7
 
 
-class PyomoMaster(studies.PyomoMaster):
+class PyomoMaster(base.PyomoMaster):
     """Holds a linear, mixed-integer Pyomo model with one objective, which it minimises.
 
     Raises `InputError` for any other, and for one whose relaxation is unbounded.

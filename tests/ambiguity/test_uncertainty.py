@@ -12,7 +12,7 @@ from cases.forecast_errors.settings import MODELS
 from cases.forecast_errors.uncertainty import UncertaintySettings, read_uncertainty
 from cases.study.file import open_study
 from cases.study.settings import Settings
-from gridbender.core.risk import describe_risk, risk_model, risk_models, risk_warnings
+from gridbender.core.risk import describe_risk, family_risks, risk_model, risk_warnings
 from tests.shared_data import shared_path
 
 NAMES = ("Wind A", "Hydro", "PV1")
@@ -173,7 +173,7 @@ def test_evaluation_never_sees_the_fitted_samples(read):
 @pytest.mark.parametrize("source", [{"std_fraction": 0.15, "samples": 500}, {"errors": ERRORS}])
 def test_only_the_model_line_needs_to_change(read, model, source):
     uncertainty = read(model=model, gamma_mean=0.5, **source)
-    for each in risk_models(uncertainty, "line"):
+    for each in (risk["line"] for risk in family_risks(uncertainty)):
         shortfall_mw = each.margin(-np.ones((1, len(uncertainty.sites))))[0]
         assert shortfall_mw == 0 if model == "none" else 0 < shortfall_mw < np.inf
     has_radius = model == "kl" or model.startswith("wasserstein")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
+from powerflow.ac_problem import AcProblem, LinearRows
 from powerflow.ac_program import Program
 from powerflow.admittance import Admittance
 from powerflow.derivatives import AcEquations
@@ -95,10 +95,9 @@ def test_prices_match_finite_differences(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_stored_warm_start_gives_the_cold_answer_in_fewer_steps(seed, tmp_path):
+def test_a_warm_start_gives_the_cold_answer_in_fewer_steps(seed):
     problem, arguments = support_problem(random_network(seed, size=24), rating_mva=45.0)
-    np.savez(tmp_path / "start.npz", **problem.solve(**arguments).to_arrays())
-    start = AcSolution.from_arrays(np.load(tmp_path / "start.npz", allow_pickle=False))
+    start = problem.solve(**arguments)
     arguments["p_mw"] = arguments["p_mw"] + np.random.default_rng(seed).normal(0, 0.1, 24)
     cold, warm = problem.solve(**arguments), problem.solve(**arguments, start=start)
     assert warm.converged and warm.objective == pytest.approx(cold.objective, rel=1e-5, abs=2e-3)

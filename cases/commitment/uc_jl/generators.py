@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cases.commitment.case import Renewables, Units
 from cases.commitment.uc_jl.curves import Curve, read_curve, read_startups
 from cases.commitment.uc_jl.network import DC_ONLY
 from cases.commitment.uc_jl.records import Record
 from cases.commitment.uc_jl.reserves import Reserve
+from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import excerpt
 

@@ -89,5 +89,5 @@ class Axis:
         return {mark: f"{mark:,.{decimals}f}" for mark in marks}
 
 
-def period_axis(label: str = "Period (hour)") -> Axis:
-    return Axis(label, whole=True, snug=True)
+def period_axis() -> Axis:
+    return Axis("Period (hour)", whole=True, snug=True)

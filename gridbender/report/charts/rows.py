@@ -71,7 +71,7 @@ def bar_chart(labels: Sequence[str], values: Sequence[float], label: str, style:
     return span_chart(labels, spans, Axis(label), notes=[format(value, style) for value in values])
 
 
-def shaded_grid(labels: Sequence[str], shares: Floats, meaning: str, width: int = FULL) -> str:
+def shaded_grid(labels: Sequence[str], shares: Floats, meaning: str) -> str:
     """Rows × periods of shares from 0 to 1, each shaded by its fifth. NaN is left blank."""
     colours = [shade(BLUE, 0.22 + 0.78 * level / (_SHADES - 1)) for level in range(_SHADES)]
     levels = np.where(np.isnan(shares), -1, np.clip(np.floor(shares * _SHADES), 0, _SHADES - 1))
@@ -87,7 +87,7 @@ def shaded_grid(labels: Sequence[str], shares: Floats, meaning: str, width: int 
     key[-1] = (f"{key[-1][0]} {meaning}", key[-1][1])
     axis = period_axis()
     axis.cover([0.5, shares.shape[1] + 0.5])
-    return span_chart(labels, spans, axis, key=key, width=width, row_px=16)
+    return span_chart(labels, spans, axis, key=key, width=FULL, row_px=16)
 
 
 def limit_marks(rows: int, value: float, name: str) -> list[Span]:

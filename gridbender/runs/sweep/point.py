@@ -17,10 +17,10 @@ from engine.checkpoint import Checkpoint
 from engine.state import LoopState
 from engine.stop import Stop
 from engine.worker import job_cancelled, present_job_probe
+from gridbender.core.result import SOLVED
 from gridbender.runs.evaluate import evaluate
 from gridbender.runs.folder import RunFolder
 from gridbender.runs.progress import Progress
-from gridbender.runs.results import SOLVED
 from gridbender.runs.solve import RunOptions, resume_run
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
 from gridbender.core.ledger import LongTable
+from gridbender.core.result import Result
 from gridbender.report.charts import svg
 from gridbender.report.charts.rows import shaded_grid
 from gridbender.report.parts import (
@@ -20,7 +21,6 @@ from gridbender.report.parts import (
     stack_figure,
     voltage_range,
 )
-from gridbender.runs.results import Result
 from gridbender.studies.commitment.report_lines import line_figures
 from gridbender.studies.commitment.study import CommitmentStudy
 from gridbender.studies.commitment.verify.schedule import Schedule

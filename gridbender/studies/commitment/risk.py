@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ambiguity import RiskModel
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Floats
-from gridbender.core.risk import risk_models, total_margins_mw
+from gridbender.core.risk import family_risks, reserve_needs_mw
 
 
 @dataclass(frozen=True)
@@ -24,13 +22,7 @@ class CommitmentRisk:
 
     @classmethod
     def of(cls, uncertainty: Uncertainty) -> CommitmentRisk:
-        models = risk_models(uncertainty, "line")
-
-        def family(name: str) -> list[RiskModel]:
-            return [model.with_epsilon(uncertainty.epsilon(name)) for model in models]
-
-        # A surplus calls on the downward reserve, and a shortfall on the upward one.
-        margins_mw = [total_margins_mw(model) for model in family("reserve")]
-        down_mw, up_mw = np.maximum(margins_mw, 0.0).T
-        uncertain = uncertainty.settings.model != "none" and len(uncertainty.sites) > 0
-        return cls(uncertain, up_mw, down_mw, models, family("line_outage"))
+        risks = family_risks(uncertainty)
+        line, line_outage = ([risk[name] for risk in risks] for name in ("line", "line_outage"))
+        up_mw, down_mw = reserve_needs_mw(risks)
+        return cls(uncertainty.has_errors, up_mw, down_mw, line, line_outage)

@@ -18,7 +18,7 @@ from engine.state import Plan
 from engine.stop import Stop
 from gridbender.core.ledger import Ledger
 from gridbender.core.replay import Replay, ReplayRequest
-from gridbender.core.risk import describe_risk, risk_warnings
+from gridbender.core.risk import describe_risk
 from gridbender.core.study import Study, Tables, Tabulated
 from gridbender.studies.commitment.diagnose.gap import why_ac_gap_is_open
 from gridbender.studies.commitment.risk import CommitmentRisk
@@ -34,18 +34,18 @@ _FORMAT_1_VARIABLES = (
     *("charge", "discharge", "charging", "energy", "loss", "dumping_penalty"),
     *("shed", "overload", "dc_flow", "extra_load"),
 )
+# The epsilon that `security.ac_errors` gives each family of a commitment's AC replay.
+_AC_EPSILONS = {"AC voltage": "voltage", "AC reactive": "reactive", "AC rating": "line"}
 
 
 class CommitmentStudy(Study):
+    report = f"{__package__}.report"
     preload = ("subproblems.commitment.checks",)
 
     def __init__(self, file: StudyFile) -> None:
-        super().__init__(file)
-        self.case = read_commitment(file)
-        self.solver = self.case.solver
-        uncertainty = self.case.uncertainty
-        warnings = [*self.case.warnings, *uncertainty.warnings, *risk_warnings(uncertainty)]
-        self.warnings = list(dict.fromkeys(warnings))
+        self.case = case = read_commitment(file)
+        self.solver = case.solver
+        super().__init__(file, [*case.warnings, *case.uncertainty.warnings], case.uncertainty)
 
     @cached_property
     def risk(self) -> CommitmentRisk:
@@ -110,6 +110,10 @@ class CommitmentStudy(Study):
         from gridbender.studies.commitment.replay import CommitmentReplay
 
         return CommitmentReplay(self.case, tables, request)
+
+    def target(self, family: str) -> float:
+        promised = _AC_EPSILONS if self.case.security.ac_errors else {}
+        return super().target(promised.get(family, family))
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         from gridbender.studies.commitment.diagnose import explain_commitment

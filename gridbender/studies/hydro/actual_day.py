@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ import pandas as pd
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.case import HM3_PER_M3S_HOUR, HydroCase
 from cases.network import Floats
+from gridbender.core.result import Result
 from gridbender.studies.hydro.verify.schedule import HydroSchedule
 from powerflow.linear import LinearFlow
-
-if TYPE_CHECKING:
-    from gridbender.runs.results import Result
 
 
 class Regulation:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cases.network import Floats
+from gridbender.core.result import Result
 from gridbender.report.charts import svg
 from gridbender.report.charts.plot import Plot
 from gridbender.report.parts import (
@@ -21,7 +22,6 @@ from gridbender.report.parts import (
     stack_figure,
     voltage_range,
 )
-from gridbender.runs.results import Result
 from gridbender.studies.hydro.study import HydroStudy
 
 _PLANT_COLOURS = (svg.BLUE, svg.GREEN, svg.PURPLE, svg.SKY, svg.BROWN, svg.PINK)

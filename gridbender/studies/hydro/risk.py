@@ -10,7 +10,7 @@ import numpy as np
 from ambiguity import RiskModel
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.hydro.case import Response
-from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.core.risk import family_risks, reserve_needs_mw
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,14 @@ class HydroRisk:
 
     @classmethod
     def of(cls, uncertainty: Uncertainty) -> HydroRisk:
-        shared = CommitmentRisk.of(uncertainty)
-        models = shared.line
+        risks = family_risks(uncertainty)
+        models, (up_mw, down_mw) = [risk["line"] for risk in risks], reserve_needs_mw(risks)
         response = Response(
-            shared.uncertain,
-            shared.reserve_up_mw,
-            shared.reserve_down_mw,
+            uncertainty.has_errors,
+            up_mw,
+            down_mw,
             np.array([model.expected_cost(absolute=1).value for model in models]),
             # The positive part of ω is (ω + |ω|) / 2.
             np.maximum([m.expected_cost(linear=0.5, absolute=0.5).value for m in models], 0.0),
         )
-        voltage = [model.with_epsilon(uncertainty.epsilon("voltage")) for model in models]
-        return cls(response, {"line": models, "voltage": voltage})
+        return cls(response, {"line": models, "voltage": [risk["voltage"] for risk in risks]})

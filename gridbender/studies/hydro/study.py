@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,36 +13,33 @@ from cases.hydro.case import HydroCase
 from cases.hydro.reader import read_hydro
 from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.core.ledger import Ledger
 from gridbender.core.replay import Replay, ReplayRequest
-from gridbender.core.risk import describe_risk, risk_warnings
+from gridbender.core.risk import describe_risk
 from gridbender.core.study import Study, Tables, Tabulated
 from gridbender.studies.hydro.risk import HydroRisk
 from gridbender.studies.hydro.verify import verify_hydro
 from powerflow.linear import LinearFlow
 from powerflow.ratings import with_assumed_ratings
 
-if TYPE_CHECKING:
-    from engine.loop import LoopResult
-
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 15_000
 
 
 class HydroStudy(Study):
+    report = f"{__package__}.report"
     preload = ("subproblems.hydro.chance", "subproblems.hydro.ac")
     optimal_needs_proof = False
 
     def __init__(self, file: StudyFile, case: HydroCase | None = None) -> None:
-        super().__init__(file)
         self.case = case or _rated(read_hydro(file))
         self.solver = self.case.settings.solver
         # Refuses a network that has no linear flow now, and not in the middle of a solve.
         LinearFlow(self.case.network, self.case.regulated)
-        warnings = [*self.case.warnings, *risk_warnings(self.case.uncertainty)]
-        self.warnings = list(dict.fromkeys(warnings))
+        super().__init__(file, self.case.warnings, self.case.uncertainty)
 
     @cached_property
     def risk(self) -> HydroRisk:
@@ -99,7 +96,7 @@ class HydroStudy(Study):
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
         from gridbender.studies.hydro.replay import HydroReplay
 
-        return HydroReplay(self.case, tables, request, partial(self._actual_day, tables))
+        return HydroReplay(self.case, tables, request, partial(self._actual_day, tables, request))
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         from gridbender.studies.hydro.diagnose import explain_hydro
@@ -112,20 +109,13 @@ class HydroStudy(Study):
         case = self.case
         return min(case.periods, len(case.network.buses) * case.periods // _WORK_PER_WORKER)
 
-    def _actual_day(self, tables: Tables) -> dict[str, Any]:
+    def _actual_day(self, tables: Tables, request: ReplayRequest) -> dict[str, Any]:
         """The plan and the baseline of Song's Section 4.1.1, which is solved here, on that day."""
-        from gridbender.runs.progress import Progress
-        from gridbender.runs.solve import run_options, solve_study
         from gridbender.studies.hydro.actual_day import baseline_case, compare_days
 
-        if self.case.actual_mw is None:
+        if self.case.actual_mw is None or request.solve is None:
             return {}
-        study = HydroStudy(self.file, baseline_case(self.case))
-        baseline = solve_study(
-            study, None, run_options(0, None, None, Progress(False, None)), False
-        )
-        if baseline.ending == "interrupted":
-            raise KeyboardInterrupt
+        baseline = request.solve(HydroStudy(self.file, baseline_case(self.case)))
         return {"actual_day": compare_days(self.case, tables, baseline)}
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from cases.reactive.reader import read_reactive
 from cases.study.file import StudyFile
 from cases.tolerances import VOLTAGE_PU
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.core.ledger import Ledger
@@ -27,15 +27,11 @@ from gridbender.studies.reactive.verify import read_operation, verify_reactive
 from gridbender.studies.snapshot.replay import OperationReplay
 from gridbender.studies.snapshot.study import SnapshotStudy
 
-if TYPE_CHECKING:
-    from engine.loop import LoopResult
-
 _MOST_NAMED = 3
 
 
 class ReactiveStudy(SnapshotStudy):
     preload = ("subproblems.reactive.checks",)
-    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
         self.case = read_reactive(file)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gridbender.core.result import Result
 from gridbender.report.charts import svg
 from gridbender.report.charts.tree import tree_chart
 from gridbender.report.parts import (
@@ -18,7 +19,6 @@ from gridbender.report.parts import (
     frame_listing,
     period_plot,
 )
-from gridbender.runs.results import Result
 from gridbender.studies.siting.study import SitingStudy
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cases.siting.reader import read_siting
 from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.state import Plan
 from engine.stop import Stop
 from gridbender.core.ledger import Ledger
@@ -21,26 +21,23 @@ from gridbender.studies.siting.verify import verify_siting
 from powerflow.admittance import Admittance
 from powerflow.radial import Feeder
 
-if TYPE_CHECKING:
-    from engine.loop import LoopResult
-
 # Bus-periods of checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 25_000
 
 
 class SitingStudy(Study):
+    report = f"{__package__}.report"
     preload = ("subproblems.siting.checks",)
     optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
-        super().__init__(file)
         self.case = read_siting(file)
         # It refuses a branch with no impedance, which is better said now than by a worker.
         Admittance(self.case.network)
         self.feeder = Feeder(self.case.network, self.case.source_vm_pu)
         self.output_pu = output_ranges(self.case)
         self.solver = self.case.settings.solver
-        self.warnings = list(self.case.warnings)
+        super().__init__(file, self.case.warnings)
 
     def describe(self) -> list[str]:
         case, network, weather = self.case, self.case.network, self.case.weather

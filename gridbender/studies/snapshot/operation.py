@@ -8,18 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ambiguity.families import FamilyRisk
-from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Floats, Ints
 from cases.snapshot import Snapshot
-from gridbender.core.risk import risk_model
 from powerflow.response import Quantities, Response
-
-FAMILIES = ("reserve", "voltage", "reactive", "line")
-
-
-def family_risk(uncertainty: Uncertainty) -> FamilyRisk:
-    epsilons = {family: uncertainty.epsilon(family) for family in FAMILIES}
-    return FamilyRisk(risk_model(uncertainty, 0), epsilons)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gridbender.core.result import Result
 from gridbender.core.study import Study
 from gridbender.report.charts import svg
 from gridbender.report.charts.axis import Axis
@@ -21,7 +22,6 @@ from gridbender.report.parts import (
     bus_plot,
     frame_listing,
 )
-from gridbender.runs.results import Result
 
 _MOST_SOURCES = 24
 _MOST_LIMITS = 15

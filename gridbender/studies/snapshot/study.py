@@ -5,40 +5,33 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from ambiguity import NoRisk
 from ambiguity.families import FamilyRisk
+from cases.forecast_errors.settings import FAMILIES
 from cases.snapshot import Snapshot
 from cases.study.file import StudyFile
 from engine.interfaces import Check, Layout, Master
+from engine.loop import LoopResult
 from engine.state import Plan
 from engine.stop import Stop
-from gridbender.core.risk import risk_warnings
+from gridbender.core.risk import family_risks
 from gridbender.core.study import Study
-from gridbender.studies.snapshot.operation import FAMILIES, family_risk
-
-if TYPE_CHECKING:
-    from engine.loop import LoopResult
 
 _EXPLAINING_S = 60.0
 
 
 class SnapshotStudy(Study):
+    report = f"{__package__}.report"
+    optimal_needs_proof = False
+
     def __init__(self, file: StudyFile, snapshot: Snapshot, notes: Sequence[str] = ()) -> None:
-        super().__init__(file)
+        super().__init__(file, [*file.warnings, *snapshot.warnings, *notes], snapshot.uncertainty)
         self.snapshot = snapshot
-        warnings = [
-            *file.warnings,
-            *snapshot.warnings,
-            *notes,
-            *risk_warnings(snapshot.uncertainty),
-        ]
-        self.warnings = list(dict.fromkeys(warnings))
 
     @cached_property
     def risk(self) -> FamilyRisk:
-        return family_risk(self.snapshot.uncertainty)
+        return family_risks(self.snapshot.uncertainty)[0]
 
     def build(self) -> tuple[Master, Sequence[Check]]:
         return self.assemble(self.risk, elastic=False)

@@ -26,7 +26,6 @@ from gridbender.studies.voltage.verify import read_operation, verify_voltage
 
 class VoltageStudy(SnapshotStudy):
     preload = ("subproblems.voltage.checks",)
-    optimal_needs_proof = False
 
     def __init__(self, file: StudyFile) -> None:
         self.case = read_voltage(file)

@@ -46,7 +46,7 @@ class Dispatch:
             core = self._cores.written_out(replace(free, held=held, held_values=held_values), cuts)
             if core is None:
                 return None
-            relaxed = LinearProgram(core.program, shift_factors=bool(core.cuts))
+            relaxed = LinearProgram(core.program)
             found = relaxed.solve(stop)
             if found is None:
                 if free.move.all():

@@ -75,7 +75,7 @@ class Planner:
                 continue
             place = core.small.position(columns)
             chosen = place[place >= 0], weight[place >= 0]
-            found = dive(core.program, *chosen, _HASTE * gap, stop, None, bool(core.cuts))
+            found = dive(core.program, *chosen, _HASTE * gap, stop)
             if found is not None:
                 return Solution(core.small.expand(found), core.program.objective(found))
         return None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cases.commitment.case import Units
+from cases.equipment.records import Units
 from cases.network import Bools, Floats
 from engine.interfaces import Helpers, Layout
 from engine.program import Program

@@ -24,7 +24,7 @@ def study(tmp_path, monkeypatch):
         (["solve"], gridbender.studies, "read_study", "reading the study"),
         (["solve"], CommitmentMaster, "__init__", "building the master"),
         (["solve"], CommitmentMaster, "add_cuts", "s  solving the master"),
-        (["solve"], gridbender.run, "conclude", "verifying; best plan"),
+        (["solve"], gridbender.runs.solve, "conclude", "verifying; best plan"),
         (["sweep", "--vary", "solver.seed=1"], CommitmentMaster, "__init__", "solving points"),
     ],
 )

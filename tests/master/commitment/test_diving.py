@@ -35,7 +35,7 @@ def test_a_dive_with_no_feasible_rounding_gives_nothing():
 @pytest.mark.parametrize("start", [[1, 0.1, 100, 10], [1, 1, 40, 70]], ids=["optimal", "dearer"])
 def test_a_start_does_not_change_where_a_dive_ends(start):
     program = two_units(110.0, 0.0)
-    values = dive(program, np.arange(2), np.ones(2), 0.0, Stop(), np.array(start, float), True)
+    values = dive(program, np.arange(2), np.ones(2), 0.0, Stop(), np.array(start, float))
     assert values == pytest.approx([1, 1, 70, 40])
 
 

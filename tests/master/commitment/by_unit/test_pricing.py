@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from cases.commitment.case import Units
+from cases.equipment.records import Units
 from engine.in_process import InProcessExecutor
 from master.commitment.by_unit import pricing as pricing_module
 from master.commitment.by_unit.coupling import Partition
