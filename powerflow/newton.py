@@ -200,14 +200,6 @@ class PowerFlow:
             vm[:, k], va[:, k], added[:, k] = one.vm_pu, one.va_deg, one.added_q_mvar
         return FlowBatch(converged, vm, va, slack_mw, added)
 
-    def slack_gradient(
-        self, solution: FlowSolution, slack_share: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """The change of `slack_mw` per MW and per MVAr injected at each bus."""
-        solver = self._linearise(solution, slack_share, transposed=True)
-        gradient = solver(np.concatenate([self._is_reference, np.zeros(self._count)]))
-        return gradient[: self._count], gradient[self._count :]
-
     def gradients(
         self,
         solution: FlowSolution,

@@ -68,7 +68,8 @@ def test_sensitivities_match_finite_differences(size, islands, shared):
     for name, values in vars(linear).items():
         expected = (above[name] - below[name]) / 0.1
         assert values[..., 1] == pytest.approx(expected, abs=1e-4 * np.abs(expected).max()), name
-    by_p, by_q = flow.slack_gradient(solution, share)
+    adjoint = flow._linearise(solution, share, transposed=True)
+    by_p, by_q = np.split(adjoint(np.append(flow._is_reference, np.zeros(len(p)))), 2)
     assert by_p @ p + by_q @ q == pytest.approx(linear.slack_mw)
 
 
