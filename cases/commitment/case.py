@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,12 @@ class Storage(Equipment):
     min_level: Floats
     max_level: Floats
     initial_level: Floats
+    final_level: Floats | None = None
+
+    def least_final_mwh(self) -> Floats:
+        """By default a store ends no lower than it began."""
+        level = self.initial_level if self.final_level is None else self.final_level
+        return level * self.energy_mwh
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,8 @@ class CommitmentCase:
     `system_reserve_mw` is an upward reserve that must also fit within the units' ramps. It may
     fall short where `reserve_shortfall_cost`, per MW in each period, is given and finite.
     `dc_lines` holds only the lines that the study asked to model. Without
-    `needs_participation`, every unit may be off at once.
+    `needs_participation`, every unit may be off at once. `held` fixes the units' "on" or the
+    stores' "energy", wherever its values are not NaN.
     """
 
     name: str
@@ -71,6 +78,7 @@ class CommitmentCase:
     warnings: tuple[str, ...] = ()
     needs_participation: bool = True
     reserve_shortfall_cost: Floats | None = None
+    held: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def periods(self) -> int:

@@ -38,4 +38,6 @@ def build_model(case: CommitmentCase, needs: ReserveNeeds | None) -> ArrayModel:
     system.add_losses(model, case)
     system.add_emergency_measures(model, case)
     system.add_balance(model, case)
+    for name, values in case.held.items():
+        model.hold(name, values)
     return model

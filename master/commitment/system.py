@@ -81,7 +81,7 @@ def add_storage(model: ArrayModel, case: CommitmentCase) -> None:
         # These two stop the relaxation from burning energy in a full or an empty store.
         (hour > 0, [(1, before), (kept, charge)], -np.inf, high_mwh),
         (hour > 0, [(1, before), (-drawn, discharge)], low_mwh, np.inf),
-        (hour == case.periods - 1, [(1, energy)], initial_mwh, np.inf),
+        (hour == case.periods - 1, [(1, energy)], stores.least_final_mwh(), np.inf),
     ):
         model.constrain("storage", where, terms, lower, upper, unit_order(energy))
 

@@ -87,6 +87,11 @@ class ArrayModel:
         self._width += math.prod(shape)
         return self.layout[name]
 
+    def hold(self, name: str, values: Floats) -> None:
+        """Fix a variable wherever `values` is not NaN. Its own bounds still apply."""
+        parts = self._columns[list(self.layout).index(name)]
+        parts[:2] = np.fmax(parts[0], values.ravel()), np.fmin(parts[1], values.ravel())
+
     def constrain(
         self,
         name: str,

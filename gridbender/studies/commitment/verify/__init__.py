@@ -105,7 +105,7 @@ def _storage(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
     initial_mwh = stores.initial_level * stores.energy_mwh
     expected_mwh = initial_mwh + np.cumsum(stored_mw - drawn_mw, axis=0)
     lowest_mwh = np.tile(stores.min_level * stores.energy_mwh, (plan.case.periods, 1))
-    lowest_mwh[-1] = np.maximum(lowest_mwh[-1], initial_mwh)
+    lowest_mwh[-1] = np.maximum(lowest_mwh[-1], stores.least_final_mwh())
     highest_mwh = stores.max_level * stores.energy_mwh
     for power_mw in (stored_mw, drawn_mw):
         ledger.within("storage power", power_mw, 0.0, stores.power_mw, tolerance_mw, "MW", store)
