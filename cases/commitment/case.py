@@ -6,28 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cases.equipment.records import Equipment, Renewables, Units
+from cases.commitment.records import Providers, Reserves, Storage
+from cases.equipment.records import Renewables, Units
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Bools, DcLine, Floats, Network
 from cases.study.settings import SolverSettings
-
-
-@dataclass(frozen=True)
-class Storage(Equipment):
-    """Levels are fractions of `energy_mwh`, and `efficiency` applies each way."""
-
-    power_mw: Floats
-    energy_mwh: Floats
-    efficiency: Floats
-    min_level: Floats
-    max_level: Floats
-    initial_level: Floats
-    final_level: Floats | None = None
-
-    def least_final_mwh(self) -> Floats:
-        """By default a store ends no lower than it began."""
-        level = self.initial_level if self.final_level is None else self.final_level
-        return level * self.energy_mwh
 
 
 @dataclass(frozen=True)
@@ -79,10 +62,19 @@ class CommitmentCase:
     needs_participation: bool = True
     reserve_shortfall_cost: Floats | None = None
     held: dict[str, Floats] = field(default_factory=dict)
+    reserves: Reserves | None = None
+    step_minutes: float = 60.0
 
     @property
     def periods(self) -> int:
         return len(self.load_mw)
+
+    @property
+    def step_h(self) -> float:
+        return self.step_minutes / 60
+
+    def providers(self) -> Providers:
+        return Providers.of(self.units, self.renewables, self.storage)
 
     def covered_units(self) -> Bools:
         """The units whose loss is checked while they run."""

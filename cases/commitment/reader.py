@@ -6,6 +6,8 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.commitment.pglib import read_pglib
+from cases.commitment.records import Providers
+from cases.commitment.reserves import BY_PERIOD, read_reserves
 from cases.commitment.security import certainty_notes, read_security, security_problems
 from cases.commitment.settings import CommitmentSettings
 from cases.commitment.storage import read_storage
@@ -68,6 +70,13 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
             units = problems.attempt(read_unit_limits, study, units, periods)
 
     storage = problems.attempt(read_storage, study, network)
+    reserves = None
+    if not study.has("data.reserves"):
+        if study.has(BY_PERIOD):
+            problems.add(f"{study.label}: {BY_PERIOD} needs data.reserves, to list the products.")
+    elif network and periods and units and renewables is not None and storage is not None:
+        providers = Providers.of(units, renewables, storage)
+        reserves = problems.attempt(read_reserves, study, network, providers, periods)
     uncertainty = None
     if settings is not None and renewables is not None:
         sites = renewables.name, renewables.forecast_mw, renewables.capacity_mw
@@ -94,6 +103,7 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         uncertainty=uncertainty,
         security=security,
         solver=settings.solver,
+        reserves=reserves,
         warnings=(*network.warnings, *study.warnings, *notes, *uncertainty.warnings),
     )
 

@@ -19,6 +19,8 @@ class DataSettings(Settings):
     forecast: str | None = None
     renewable_minimum: str | None = None
     storage: str | None = None
+    reserves: str | None = None
+    reserve_requirements: str | None = None
     pglib_uc: str | None = None
     uc_jl: str | None = None
     dc_lines: bool = False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.case import Storage
+from cases.commitment.records import Storage
 from cases.equipment.buses import bus_column
 from cases.equipment.renewables import warn_of_kilowatts
 from cases.network import Network
@@ -30,6 +30,7 @@ def read_storage(study: StudyFile, network: Network | None) -> Storage:
         min_level=low,
         max_level=high,
         initial_level=table.numbers("initial_level", (low + high) / 2, 0, 1),
+        technology=table.texts("technology", "storage"),
     )
     table.refuse(storage.efficiency == 0, "efficiency must be above 0.")
     table.refuse(low > high, "min_level is above max_level. Correct one of them.")

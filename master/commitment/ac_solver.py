@@ -80,8 +80,8 @@ class AcCommitmentMaster(CommitmentMaster):
         self._effort.record(plan.objective, self._bound)
         prices = self._redispatch.prices(plan, found, self._linear_cuts(), Stop())
         if prices is None:
-            prices = np.array([period["price"] for period in found])
-        return replace(plan, findings={"extra_load": prices})
+            prices = {"extra_load": np.array([period["price"] for period in found])}
+        return replace(plan, findings=prices)
 
     def recentre(
         self, start: Solution, passes: Sequence[Pass], best_cost: float, stop: Stop

@@ -21,10 +21,11 @@ def master_without_ac(case: CommitmentCase, needs: ReserveNeeds | None) -> Commi
 
 
 def can_be_priced(case: CommitmentCase, needs: ReserveNeeds | None) -> bool:
-    """Pricing knows no shares of errors or outages, and no start that is cheaper when colder."""
+    """Pricing knows no reserve but the system's, and no start that is cheaper when colder."""
     units = case.units
     return (
         needs is None
+        and case.reserves is None
         and not case.security.unit_outages
         and bool((np.diff(units.startup_cost, axis=1) >= 0).all())
         and bool((units.p_max_mw <= units.segment_end_mw[:, -1] + 1e-6).all())

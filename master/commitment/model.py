@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from master.commitment import output, ramps, status, system
+from master.commitment import output, products, ramps, status, system
 from master.solver.arrays import ArrayModel
+
+# Variables that are held at 0, for their reduced costs.
+PRICED = ("extra_load", "extra_reserve")
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,15 @@ def build_model(case: CommitmentCase, needs: ReserveNeeds | None) -> ArrayModel:
     system.add_participation(model, case, up_mw, down_mw)
     system.add_contingency_reserve(model, case)
     system.add_system_reserve(model, case)
+    products.add_requirements(model, case)
+    products.add_response_times(model, case)
     output.add_headroom(model, case, up_mw, down_mw)
     ramps.add_ramps(model, case)
     ramps.add_trajectories(model, case)
     system.add_renewables(model, case)
     system.add_storage(model, case)
+    products.add_room_of_renewables(model, case)
+    products.add_room_of_stores(model, case)
     system.add_losses(model, case)
     system.add_emergency_measures(model, case)
     system.add_balance(model, case)

@@ -13,6 +13,7 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.equipment.records import Units
 from cases.network import Bools, Floats, Ints
+from master.commitment.products import held_by
 from master.commitment.status import unit_order
 from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
@@ -93,13 +94,15 @@ def add_headroom(
         np.broadcast_to(0.0 if need_mw is None else need_mw[:, None], on.shape)
         for need_mw in (up_mw, down_mw)
     )
-    raised: list[Term] = [(1, p), (up_mw, share), (1, system_reserve(model, case))]
+    upward, holds_up = held_by(model, case, "unit", up=True)
+    downward, holds_down = held_by(model, case, "unit", up=False, weight=-1.0)
+    raised: list[Term] = [(1, p), (up_mw, share), (1, system_reserve(model, case)), *upward]
     if case.security.unit_outages:
         raised.append((1, model["contingency_reserve"]))
-    where, order = (up_mw > 0) | case.security.unit_outages, unit_order(on)
+    where, order = (up_mw > 0) | holds_up | case.security.unit_outages, unit_order(on)
     model.constrain("headroom", where, [*raised, (-units.p_max_mw, on)], upper=0, order=order)
-    lowered = [(1, p), (-down_mw, share), (-units.p_min_mw, on)]
-    model.constrain("headroom", down_mw > 0, lowered, lower=0, order=order)
+    lowered = [(1, p), (-down_mw, share), (-units.p_min_mw, on), *downward]
+    model.constrain("headroom", (down_mw > 0) | holds_down, lowered, lower=0, order=order)
 
 
 def system_reserve(model: ArrayModel, case: CommitmentCase) -> Ints:

@@ -15,6 +15,7 @@ from engine.interfaces import Findings, Layout, Pass, Solution
 from engine.program import Program
 from engine.shrinking import Shrinking
 from engine.stop import Stop
+from master.commitment.model import PRICED
 from master.solver.linear import LinearProgram
 
 _MOST_PASSES = 12
@@ -47,8 +48,10 @@ class Redispatch:
                 return None
         return Solution(values, program.objective(values))
 
-    def prices(self, plan: Solution, found: Pass, cuts: Sequence[Cut], stop: Stop) -> Floats | None:
-        """The cost of one more MW at each bus, with the commitment held.
+    def prices(
+        self, plan: Solution, found: Pass, cuts: Sequence[Cut], stop: Stop
+    ) -> Findings | None:
+        """The cost of one more MW at each bus, and of each reserve, with the commitment held.
 
         Each period's tangent carries its AC multipliers, and this program joins them through ramps
         and storage. No other AC cut takes part.
@@ -63,7 +66,8 @@ class Redispatch:
         linear.set_cuts({cut.key: cut for cut in rows})
         if linear.solve(stop) is None:
             return None
-        return linear.reduced_costs()[self._layout["extra_load"]]
+        reduced = linear.reduced_costs()
+        return {name: reduced[self._layout[name]] for name in PRICED if name in self._layout}
 
     def recentred(
         self,

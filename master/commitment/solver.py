@@ -15,7 +15,7 @@ from engine.program import Program
 from engine.stop import Stop
 from master.commitment.bounding import BoundingSearch, within_target
 from master.commitment.fleet import Fleet
-from master.commitment.model import ReserveNeeds, build_model
+from master.commitment.model import PRICED, ReserveNeeds, build_model
 from master.commitment.neighbourhoods import Neighbourhoods
 from master.solver.base import PyomoMaster
 from master.solver.linear import LinearProgram
@@ -32,7 +32,8 @@ class CommitmentMaster(PyomoMaster):
         settings = case.solver
         model = build_model(case, needs)
         self.cuts_hold_shift_factors = len(case.network.branches) > 0
-        super().__init__(model, solver=settings.name, seed=settings.seed, priced=["extra_load"])
+        priced = [name for name in PRICED if name in model.layout]
+        super().__init__(model, solver=settings.name, seed=settings.seed, priced=priced)
         self._case = case
         self.column_period = model.column_period
         self._expects_cuts = case.security.ac or self.program.shift_factors

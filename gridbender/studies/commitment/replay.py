@@ -12,6 +12,7 @@ from cases.commitment.case import CommitmentCase
 from cases.network import Bools, Floats
 from cases.tolerances import VOLTAGE_PU, Tolerances
 from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.commitment.response import Response, by_direction
 from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.dc import DcModel
 from powerflow.newton import FlowBatch, PowerFlow
@@ -49,6 +50,7 @@ class CommitmentReplay:
         self._flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
         self._lines = network.branch_names()
         self._cost_per_period = sum(plan.costs().values()) / case.periods
+        self._response = Response(plan)
         self._drawn: dict[int, Floats] = {}
         self.periods = case.periods
         self.samples = self._errors_mw(0).shape[1]
@@ -94,10 +96,10 @@ class CommitmentReplay:
                 limits += names
                 held.append(kept.sum(axis=1))
                 all_held &= kept.all(axis=0)
-        up_mw, down_mw = self._plan.reserve_up_mw[period], self._plan.reserve_down_mw[period]
-        totals["shortfall_beyond_reserve_mwh"] = np.maximum(called_mw - up_mw.sum(), 0.0)
-        totals["surplus_beyond_reserve_mwh"] = np.maximum(-called_mw - down_mw.sum(), 0.0)
-        cost = self._cost_per_period + self._extra_fuel_cost(period, called_mw)
+        up_mw, down_mw = self._response.held_mw[:, period]
+        totals["shortfall_beyond_reserve_mwh"] = np.maximum(called_mw - up_mw, 0.0)
+        totals["surplus_beyond_reserve_mwh"] = np.maximum(-called_mw - down_mw, 0.0)
+        cost = self._cost_per_period + self._response.fuel_cost(period, called_mw)
         return Tally(families, limits, np.concatenate(held), all_held, cost, totals)
 
     def _errors_mw(self, period: int) -> Floats:
@@ -114,6 +116,12 @@ class CommitmentReplay:
 
     def _reserves(self, period: int, called_mw: Floats, solved: Bools) -> Iterator[_Kept]:
         plan = self._plan
+        if self._case.reserves is not None:
+            limit_mw = self._response.held_mw[:, period, None] + _RESERVE_TOLERANCE_MW
+            names = ["all upward reserves together", "all downward reserves together"]
+            yield _Kept("reserve", names, ([called_mw, -called_mw] <= limit_mw) & solved)
+        if self._response.by_holders:
+            return
         units = np.flatnonzero(plan.participation[period] > 0)
         response_mw = np.outer(plan.participation[period, units], called_mw)
         for side, sign, reserve_mw in (
@@ -127,24 +135,17 @@ class CommitmentReplay:
             balanced = np.abs(called_mw) <= self._tolerance_mw(period)
             yield _Kept("reserve", ["balance with no unit taking part"], (balanced & solved)[None])
 
-    def _extra_fuel_cost(self, period: int, called_mw: Floats) -> Floats:
-        """Beyond a unit's cost curve, its first or last slope goes on."""
-        units, plan = self._case.units, self._plan
-        cost = np.zeros(len(called_mw))
-        for unit in np.flatnonzero(plan.participation[period] > 0):
-            scheduled_mw = plan.p_mw[period, unit]
-            output_mw = scheduled_mw + plan.participation[period, unit] * called_mw
-            edges_mw = [-np.inf, *units.segment_end_mw[unit, :-1], np.inf]
-            for segment, price in enumerate(units.segment_cost[unit]):
-                ends_mw = edges_mw[segment], edges_mw[segment + 1]
-                cost += price * (np.clip(output_mw, *ends_mw) - np.clip(scheduled_mw, *ends_mw))
-        return cost
-
     def _linear_flows(self, period: int, samples: slice) -> Iterator[_Kept]:
         lines, errors_mw = self._case.network.branches, self._errors_mw(period)
         planned_mw = self._flow_mw[period, :, None]
-        exposure = self._dc.response(self._at_sites - self._shares[period, :, None])
-        flow_mw = planned_mw + exposure @ errors_mw[:, samples]
+        by_site = self._dc.response(self._at_sites)
+        by_side = self._dc.response(self._response.at_buses(period))
+
+        def moved_mw(columns: slice) -> Floats:
+            some_mw = errors_mw[:, columns]
+            return by_site @ some_mw + by_side @ by_direction(-some_mw.sum(axis=0))
+
+        flow_mw = planned_mw + moved_mw(samples)
         allowance_mw = self._plan.overload_mw[period] + self._tolerance_mw(period)
         rated = np.flatnonzero(np.isfinite(lines.rating_mva))
         limit_mw = (lines.rating_mva + allowance_mw)[rated, None]
@@ -155,8 +156,7 @@ class CommitmentReplay:
             # The screen spans all the period's samples, so that every block lists the same limits.
             reach_mw = np.zeros(len(lines))
             for columns in _slices(errors_mw.shape[1], len(lines)):
-                moved_mw = np.abs(exposure @ errors_mw[:, columns]).max(axis=1)
-                reach_mw = np.maximum(reach_mw, moved_mw)
+                reach_mw = np.maximum(reach_mw, np.abs(moved_mw(columns)).max(axis=1))
             limit_mw = lines.emergency_rating_mva + allowance_mw
             yield from self._line_outages(planned_mw, reach_mw, flow_mw, limit_mw)
 
@@ -219,8 +219,13 @@ class CommitmentReplay:
         }
         p_mw, q_mvar = plan.injection_mw()[period], plan.injection_mvar()[period]
         asked_mw = p_mw[:, None] + self._at_sites @ errors_mw
+        answered_mw = np.zeros((2, errors_mw.shape[1]))
+        if self._response.by_holders:
+            # The slack is then left with the change in losses alone.
+            answered_mw = by_direction(-errors_mw.sum(axis=0))
+            asked_mw += self._response.at_buses(period) @ answered_mw
         states = flow.solve_batch(asked_mw, np.tile(q_mvar[:, None], asked_mw.shape[1]), **settings)
-        supplied_mw = states.slack_mw
+        supplied_mw = states.slack_mw + answered_mw.sum(axis=0)
         if self._case.security.ac:
             # The mismatch that verification allows is no call on the reserves.
             scheduled = flow.solve(p_mw, q_mvar, **settings)

@@ -98,6 +98,10 @@ def _reserves(plan: Schedule) -> Iterator[Figure]:
         "Contingency": plan.contingency_reserve_mw.sum(axis=1),
         "System": plan.system_reserve_mw.sum(axis=1),
     }
+    if (products := plan.case.reserves) is not None:
+        signed_mw = plan.product_mw.sum(axis=2) * np.where(products.is_up, 1, -1)
+        for name, sign in (("Up, in products", 1), ("Down, in products", -1)):
+            held_mw[name] = signed_mw[:, products.is_up == (sign > 0)].sum(axis=1)
     if any(np.abs(each).max() > 1e-7 for each in held_mw.values()):
         yield stack_figure("Reserves", "Reserve (MW)", held_mw, "Downward reserve is below zero.")
 

@@ -142,6 +142,16 @@ def _describe_reserve_and_prices(case: CommitmentCase) -> Iterator[str]:
     if case.system_reserve_mw.any():
         most_mw, holders = case.system_reserve_mw.max(), case.system_reserve_holders().any(axis=0)
         yield f"System reserve: up to {most_mw:,.1f} MW, from {holders.sum():,} units."
+    if (reserves := case.reserves) is not None:
+        for k, name in enumerate(reserves.name):
+            minutes, price = reserves.within_minutes[k], reserves.shortfall_cost[k] / case.step_h
+            yield (
+                f"Reserve {name}: {'upward' if reserves.is_up[k] else 'downward'}, at most "
+                f"{reserves.requirement_mw[:, k].max():,.1f} MW, from "
+                f"{reserves.eligible[k].sum():,} providers"
+                f"{f', within {minutes:g} minutes' * bool(np.isfinite(minutes))}"
+                f"{f', or short at {price:,g} per MWh' * bool(np.isfinite(price))}."
+            )
     allowed = []
     for name, prices in (
         ("load shedding", case.shedding_prices()),

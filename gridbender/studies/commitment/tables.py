@@ -12,6 +12,7 @@ from cases.network import Floats, Ints
 from engine.interfaces import Layout
 from engine.state import Plan
 from gridbender.core.frames import long_table
+from gridbender.studies.commitment.product_tables import product_tables, product_warnings
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.admittance import Admittance
@@ -50,6 +51,7 @@ def tabulate_commitment(
             **hull,
         ),
         "branches": _branch_table(case, schedule, dc),
+        **product_tables(schedule, plan.findings["master"][0].get("extra_reserve")),
     }
     left_out = np.flatnonzero(
         dc.bridges & case.listed_branches() & case.security.line_outages
@@ -61,8 +63,9 @@ def tabulate_commitment(
         "shed_mwh": float(schedule.shed_mw.sum()),
         "overload_mwh": float(schedule.overload_mw.sum()),
     }
-    if case.reserve_shortfall_cost is not None:
-        details["reserve_shortfall_mwh"] = float(schedule.reserve_shortfall_mw().sum())
+    if case.reserve_shortfall_cost is not None or case.reserves is not None:
+        short_mw = schedule.reserve_shortfall_mw().sum() + schedule.product_shortfall_mw().sum()
+        details["reserve_shortfall_mwh"] = float(short_mw)
     return tables, schedule.costs(), details, _warnings(case, schedule, details)
 
 
@@ -101,7 +104,16 @@ def _schedule(case: CommitmentCase, risk: CommitmentRisk, plan: Plan, layout: La
         overload_mw=values("overload", len(case.network.branches)),
         vm_pu=np.ones((case.periods, buses)),
         va_deg=np.zeros((case.periods, buses)),
+        product_mw=_product_mw(case, plan, layout),
     )
+
+
+def _product_mw(case: CommitmentCase, plan: Plan, layout: Layout) -> Floats:
+    reserves = case.reserves
+    held_mw = np.zeros((case.periods, len(reserves or ()), len(case.providers().name)))
+    if reserves is not None:
+        held_mw[:, reserves.eligible] = plan.values[layout["product"]].round(10)
+    return np.maximum(held_mw, 0.0)
 
 
 def _share_reactive_power(case: CommitmentCase, schedule: Schedule) -> None:
@@ -212,8 +224,9 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
             f"{case.network.branch_name(int(line))} in period {period + 1}. See overload_mw in "
             "branches.csv."
         )
-    if details.get("reserve_shortfall_mwh", 0.0) > 1e-4:
-        short_mw = schedule.reserve_shortfall_mw()
+    warnings += product_warnings(schedule)
+    short_mw = schedule.reserve_shortfall_mw()
+    if case.reserve_shortfall_cost is not None and short_mw.sum() > 1e-4:
         warnings.append(
             f"THE RESERVE IS SHORT: by at most {short_mw.max():,.1f} MW, in period "
             f"{short_mw.argmax() + 1}. See system_reserve_mw in units.csv."

@@ -152,6 +152,16 @@ def _families(
             lambda k, mw: f"period {periods[k]}: the system reserve is {amount(mw)} MW short",
             "add capacity, or lower the reserve",
         )
+    if (reserves := case.reserves) is not None:
+        yield _Family(
+            rows["product_need"],
+            lambda k, mw: (
+                f"period {k // len(reserves) + 1}: reserve {reserves.name[k % len(reserves)]} is "
+                f"{amount(mw)} MW short"
+            ),
+            "lower its requirement_mw, widen its units, area or within_minutes, or give it a "
+            "shortfall_cost",
+        )
     if names:
         yield _Family(
             rows["cover"],
@@ -204,7 +214,7 @@ def _balance(case: CommitmentCase, master: CommitmentMaster, stop: Stop) -> _Fam
         security = replace(case.security, unit_outages=False)
         no_reserve = np.zeros(case.periods)
         simple = replace(case, units=nimble, security=security, system_reserve_mw=no_reserve)
-        other = CommitmentMaster(simple, None)
+        other = CommitmentMaster(replace(simple, reserves=None), None)
         return _shortfall(other.program, other.rows["balance"], stop, integer=True) is None
 
     cause: list[str] = []

@@ -13,6 +13,7 @@ from cases.tolerances import limit_tolerances_mw
 from gridbender.core.ledger import Ledger, LongTable, in_period, period_name
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.network import verify_network
+from gridbender.studies.commitment.verify.products import verify_products
 from gridbender.studies.commitment.verify.schedule import Schedule
 
 _SHARE_TOLERANCE = 1e-5
@@ -26,6 +27,7 @@ def verify_commitment(
     _states(plan, ledger)
     _outputs(plan, ledger, tolerance_mw)
     _reserves(plan, risk, ledger, tolerance_mw)
+    verify_products(plan, tables, ledger, tolerance_mw)
     _storage(plan, ledger, tolerance_mw)
     _other_injections(plan, tables, ledger, tolerance_mw)
     verify_network(plan, risk, tables, ledger, tolerance_mw)
@@ -48,9 +50,10 @@ def _outputs(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
     """(10), (11), (22), (23)."""
     units, on, was_on = plan.case.units, plan.on > 0.5, plan.hours_in_state() > 0
     unit = in_period("unit", units.name)
-    lowest_mw = plan.p_mw - plan.reserve_down_mw
+    lowest_mw = plan.p_mw - plan.reserve_down_mw - plan.held_mw("unit", up=False)
     called_mw = plan.p_mw + plan.system_reserve_mw
     highest_mw = called_mw + plan.reserve_up_mw + plan.contingency_reserve_mw
+    highest_mw += plan.held_mw("unit", up=True)
     ledger.limit("minimum output", units.p_min_mw * on - lowest_mw, tolerance_mw, "MW", unit)
     ledger.limit("maximum output", highest_mw - units.p_max_mw * on, tolerance_mw, "MW", unit)
 

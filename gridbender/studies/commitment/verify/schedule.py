@@ -10,12 +10,15 @@ import pandas as pd
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
-from gridbender.core.ledger import LongTable
+from gridbender.core.ledger import LongTable, MalformedResult
 
 
 @dataclass
 class Schedule:
-    """Every array is periods × items. `link_mvar` has the DC lines' from ends, then to ends."""
+    """Every array is periods × items. `link_mvar` has the DC lines' from ends, then to ends.
+
+    `product_mw` is periods × reserve products × the case's providers.
+    """
 
     case: CommitmentCase
     on: Floats
@@ -37,6 +40,7 @@ class Schedule:
     overload_mw: Floats
     vm_pu: Floats
     va_deg: Floats
+    product_mw: Floats
 
     @classmethod
     def from_tables(cls, case: CommitmentCase, tables: Mapping[str, pd.DataFrame]) -> Schedule:
@@ -72,6 +76,7 @@ class Schedule:
             overload_mw=branches["overload_mw"],
             vm_pu=buses["vm_pu"],
             va_deg=buses["va_deg"],
+            product_mw=_holdings_mw(case, tables),
         )
 
     def at_buses(self, bus: Ints, amounts: Floats) -> Floats:
@@ -135,6 +140,16 @@ class Schedule:
     def reserve_shortfall_mw(self) -> Floats:
         return np.maximum(self.case.system_reserve_mw - self.system_reserve_mw.sum(axis=1), 0.0)
 
+    def held_mw(self, kind: str, up: bool, weight: np.ndarray | float = 1.0) -> Floats:
+        """What each provider of this kind holds in one direction. `weight` is for each product."""
+        reserves, among = self.case.reserves, np.array(self.case.providers().kind) == kind
+        factor = np.zeros(0) if reserves is None else (reserves.is_up == up) * weight
+        return (factor @ self.product_mw)[:, among]
+
+    def product_shortfall_mw(self) -> Floats:
+        need_mw = 0.0 if self.case.reserves is None else self.case.reserves.requirement_mw
+        return np.maximum(need_mw - self.product_mw.sum(axis=2), 0.0)
+
     def costs(self) -> dict[str, float]:
         """The parts of Sha's objective (5)."""
         case = self.case
@@ -159,6 +174,10 @@ class Schedule:
         if case.reserve_shortfall_cost is not None:
             short_mw = self.reserve_shortfall_mw()
             costs["reserve_shortfall"] = _priced(short_mw, case.reserve_shortfall_cost)
+        if case.reserves is not None and np.isfinite(price := case.reserves.shortfall_cost).any():
+            costs["reserve_shortfall"] = np.append(
+                costs.get("reserve_shortfall", 0.0), _priced(self.product_shortfall_mw(), price)
+            )
         if sites.output_cost is not None:
             costs["renewable_output"] = self.renewable_mw * sites.output_cost
         return {name: float(parts.sum()) for name, parts in costs.items()}
@@ -166,6 +185,31 @@ class Schedule:
     def _link_buses(self) -> Ints:
         links = self.case.dc_lines
         return np.array([k.from_bus for k in links] + [k.to_bus for k in links], dtype=np.int64)
+
+
+def _holdings_mw(case: CommitmentCase, tables: Mapping[str, pd.DataFrame]) -> Floats:
+    """`reserve_holders.csv` has rows only where something is held."""
+    providers, products = case.providers(), case.reserves.name if case.reserves else ()
+    held_mw = np.zeros((case.periods, len(products), len(providers.name)))
+    if not products:
+        return held_mw
+    frame = tables.get("reserve_holders", pd.DataFrame())
+    for column in ("period", "reserve", "name", "kind", "held_mw"):
+        if column not in frame:
+            raise MalformedResult(f"reserve_holders.csv is missing, or has no column {column}.")
+    holders = pd.MultiIndex.from_arrays([frame["kind"].astype(str), frame["name"].astype(str)])
+    place = (
+        pd.RangeIndex(1, case.periods + 1).get_indexer(pd.Index(frame["period"])),
+        pd.Index(products).get_indexer(pd.Index(frame["reserve"].astype(str))),
+        pd.MultiIndex.from_arrays([providers.kind, providers.name]).get_indexer(holders),
+    )
+    amount_mw = pd.to_numeric(frame["held_mw"], errors="coerce").to_numpy(dtype=float)
+    if (wrong := (np.array(place) < 0).any(axis=0) | ~np.isfinite(amount_mw)).any():
+        raise MalformedResult(
+            f"reserve_holders.csv, row {wrong.argmax() + 2}: this is no holding of the study's."
+        )
+    np.add.at(held_mw, place, amount_mw)
+    return held_mw
 
 
 def _priced(amount_mw: Floats, price: Floats) -> Floats:
