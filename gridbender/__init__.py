@@ -5,6 +5,7 @@ line starts at once.
 """
 
 from importlib import import_module
+from types import FunctionType
 from typing import Any
 
 __version__ = "0.1.0"
@@ -51,7 +52,13 @@ __all__ = list(_EXPORTS)
 def __getattr__(name: str) -> Any:
     if name not in _EXPORTS:
         raise AttributeError(f"module 'gridbender' has no attribute {name!r}")
-    return getattr(import_module(_EXPORTS[name]), name)
+    exported = getattr(import_module(_EXPORTS[name]), name)
+    if isinstance(exported, FunctionType):
+        from gridbender.core.arguments import checked
+
+        exported = globals()[name] = checked(exported)
+        exported.__module__ = __name__  # So that it pickles, as for a process pool.
+    return exported
 
 
 def __dir__() -> list[str]:
