@@ -14,7 +14,7 @@ from cases.errors import InputError, Problems, listing
 from cases.forecast_errors.uncertainty import Uncertainty, UncertaintySettings, read_uncertainty
 from cases.network import Floats, Ints, Network
 from cases.study.file import StudyFile
-from cases.study.settings import Settings
+from cases.study.settings import Settings, StudySettings
 from cases.tables import Periods
 from cases.tolerances import Tolerances
 
@@ -37,7 +37,7 @@ class VoltageBand(Settings):
     substation_pu: float | None = Field(default=None, ge=0.5, le=1.5)
 
 
-class SnapshotSettings(Settings):
+class SnapshotSettings(StudySettings):
     voltage: VoltageBand = VoltageBand()
     uncertainty: UncertaintySettings = UncertaintySettings()
 

@@ -16,7 +16,7 @@ from cases.commitment.units import over_periods, read_unit_limits, read_units
 from cases.equipment.load import constant_load, read_load
 from cases.equipment.network_units import units_of_network
 from cases.equipment.renewables import read_renewables
-from cases.errors import Problems, listing
+from cases.errors import InputError, Problems, listing
 from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Network
 from cases.study.file import StudyFile
@@ -26,6 +26,8 @@ _ONE_PERIOD = Periods("a study with no load table", 1, np.zeros(1, dtype=np.int6
 
 
 def read_commitment(study: StudyFile) -> CommitmentCase:
+    if study.has("time") and (study.has("data.uc_jl") or study.has("data.pglib_uc")):
+        raise InputError(f"{study.label}: an instance sets its own periods. Remove [time].")
     if study.has("data.uc_jl"):
         return read_uc_jl(study, study.parse(CommitmentSettings))
     if study.has("data.pglib_uc"):

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from cases.forecast_errors.uncertainty import UncertaintySettings
-from cases.study.settings import Settings, SolverSettings
+from cases.study.settings import Settings, SolverSettings, StudySettings
 
 
 class DataSettings(Settings):
@@ -48,7 +48,7 @@ class SecuritySettings(Settings):
         return tuple(map(str, names))
 
 
-class CommitmentSettings(Settings):
+class CommitmentSettings(StudySettings):
     data: DataSettings = DataSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     security: SecuritySettings = SecuritySettings()

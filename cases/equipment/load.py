@@ -13,7 +13,7 @@ from cases.network import Floats, Network
 from cases.study.file import StudyFile
 from cases.tables import Periods, Table, read_periods
 from cases.tables.headers import column_key
-from cases.tables.periods import PERIOD_COLUMNS
+from cases.tables.time_columns import PERIOD_COLUMNS
 
 MOST_BUS_PERIODS = 50_000_000
 

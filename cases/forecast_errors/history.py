@@ -14,6 +14,7 @@ import numpy as np
 from cases.errors import InputError, did_you_mean, excerpt, listing
 from cases.forecast_errors.samples import ErrorSamples, complete_samples
 from cases.network import Floats, Ints
+from cases.tables.timeline import read_instants
 
 if TYPE_CHECKING:
     from cases.forecast_errors.settings import UncertaintySettings
@@ -175,5 +176,5 @@ def _time_ranks(table: Table, column: str | None) -> Ints:
     if column is None:
         return np.arange(len(table))
     is_count = all(text.isdecimal() for text in table.texts(column))
-    times = table.numbers(column) if is_count else table.timestamps(column)
+    times = table.numbers(column) if is_count else read_instants(table, column)
     return np.unique(times, return_inverse=True)[1]

@@ -27,7 +27,8 @@ def read_hydro(study: StudyFile) -> HydroCase:
         network = problems.attempt(_prepared, study.label, network, settings.network) or network
     load = problems.attempt(read_load, study, network)
     periods = load.periods if load else None
-    renewables, _ = problems.attempt(read_renewables, study, network, periods) or (None, None)
+    found = problems.attempt(read_renewables, study, network, periods)
+    renewables, periods = found or (None, periods)
 
     thermal = None
     if study.has("data.units"):

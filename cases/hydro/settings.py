@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from cases.forecast_errors.uncertainty import UncertaintySettings
-from cases.study.settings import Settings, SolverSettings
+from cases.study.settings import Settings, SolverSettings, StudySettings
 
 HIGHEST_PRICE = 1e9
 Price = Annotated[float, Field(ge=0, le=HIGHEST_PRICE)]
@@ -56,7 +56,7 @@ class HydroSolverSettings(SolverSettings):
     gap: float = Field(default=0.002, ge=0, lt=1)
 
 
-class HydroSettings(Settings):
+class HydroSettings(StudySettings):
     data: DataSettings = DataSettings()
     network: NetworkSettings = NetworkSettings()
     costs: CostSettings = CostSettings()

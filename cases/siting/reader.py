@@ -102,9 +102,9 @@ def _read_day(study: StudyFile, network: Network | None, key: str) -> Load:
             f"{table.label}: there are {len(load.mw):,} periods. A typical day has {HOURS}: give "
             "each further day a [days.NAME] table and a file of its own."
         )
-    if load.periods is None or not load.periods.starts:
+    if load.periods is None or load.periods.stamps is None:
         return load
-    first_hour = load.periods.starts[0] // 3600 % HOURS
+    first_hour = load.periods.stamps[0].item().hour
     # A day that runs from 01:00 to 24:00 is stamped at the end of each hour.
     shift = 0 if first_hour == 1 else first_hour
     return Load(np.roll(load.mw, shift, axis=0), np.roll(load.mvar, shift, axis=0))

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cases.study.settings import Settings, SolverSettings
+from cases.study.settings import Settings, SolverSettings, StudySettings
 
 UtcOffset = Annotated[float, Field(ge=-12, le=14)]
 Voltage = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -86,7 +86,7 @@ class SitingSolverSettings(SolverSettings):
     gap: float = Field(default=0.001, ge=0, lt=1)
 
 
-class SitingSettings(Settings):
+class SitingSettings(StudySettings):
     data: DataSettings
     pv: PvSettings
     economics: EconomicsSettings

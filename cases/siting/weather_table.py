@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,9 +20,14 @@ from cases.siting.weather_records import (
 )
 from cases.study.file import StudyFile
 from cases.tables import Table
+from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumns
+from cases.tables.timeline import Timeline, read_timelines
 
-_UTC_TIMES = ("timestamp_utc", "time_utc", "datetime_utc", "utc_time", "utc")
-_TIMES = ("timestamp", "datetime", *_UTC_TIMES, "time", "date", "period_start", "period_end")
+# The time columns that the first release knew, in the order that it tried them.
+_FIRST_TIMES = (
+    *("timestamp", "datetime", "timestamp_utc", "time_utc", "datetime_utc", "utc_time", "utc"),
+    *("time", "date", "period_start", "period_end"),
+)
 _IRRADIANCE = ("irradiance_w_m2", "irradiance", "poa_global", "G(i)", "ghi_w_m2", "ghi", "G(h)")
 _TEMPERATURE = (
     *("temperature_c", "temperature_°c", "temperature", "temp_air", "temp_c", "temp_°c", "temp"),
@@ -32,24 +36,26 @@ _TEMPERATURE = (
 _KW_PER_UNIT = {"output_kw": 1.0, "power_kw": 1.0, "output_mw": 1e3, "power_mw": 1e3}
 _OUTPUT_RANGE_PU = (-0.05, 1.5)
 _MISSING_MARKS = (-9999, -9900, -999, 9999)
-_ZONE = re.compile(r":\d\d(?:\.\d+)?\s*(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$")
 
 
 def read_weather_table(study: StudyFile, key: str, settings: WeatherSettings) -> Records:
-    table = study.table(key, (*_TIMES, *_IRRADIANCE, *_TEMPERATURE, "output_pu", *_KW_PER_UNIT))
+    table = study.table(
+        key, (*PERIOD_COLUMNS, *_IRRADIANCE, *_TEMPERATURE, "output_pu", *_KW_PER_UNIT)
+    )
     if len(table) < 2:
         raise InputError(f"{table.label}: there is no weather in it. Add a row for each hour.")
-    column = _first(table, _TIMES) or "timestamp"
+    line = _timeline(table)
     form, output_pu = _output(table, settings)
-    texts = table.texts(column)
-    stamp_s = _stamps(table, column, texts)
-    offsets_h = _offsets_h(table, texts)
     table.finish(ignore_unknown=True)
+    assert line is not None
 
+    # Summer time gives the larger offset.
+    local_h = float(line.offset_s.min()) / HOUR_S
+    stamp_s = (line.start_s + line.late_s + line.offset_s.min()).astype(np.int64)
     step_s = _step_s(table.label, stamp_s)
-    local_h = min(offsets_h, default=0.0)
-    stamp_s = stamp_s + round(local_h * HOUR_S)
-    stamps = settings.stamps or _usual_stamps(column, texts, stamp_s, step_s)
+    stamps = settings.stamps or _usual_stamps(line, stamp_s, step_s)
+    if not line.zoned and np.ptp(line.offset_s):
+        table.warn(None, "its clocks change, so summer time is taken back to standard time.")
     if stamps == "end":
         stamp_s = stamp_s - 1
     # A stamp inside its interval, such as 12:30 for an hour, stands for that interval.
@@ -60,17 +66,16 @@ def read_weather_table(study: StudyFile, key: str, settings: WeatherSettings) ->
             f"{repeats:,} times appear twice, and their values are averaged. If the clocks change "
             "in this file, add offsets such as +02:00, so that summer is not an hour late.",
         )
-    in_utc = bool(offsets_h) or column in _UTC_TIMES
     return Records(
         table.label,
         form,
         start_s,
         step_s,
         output_pu,
-        utc_offset_h=local_h if in_utc else None,
-        # Summer time gives the larger offset. Times that are all UTC say nothing of the site.
-        local_offset_h=local_h if any(offsets_h) else None,
-        offsets_are_explicit=bool(offsets_h),
+        utc_offset_h=local_h if line.zoned else None,
+        # Times that are all UTC say nothing of the site.
+        local_offset_h=local_h if line.zoned and line.offset_s.any() else None,
+        offsets_are_explicit=line.zoned,
         warnings=tuple(table.warnings),
     )
 
@@ -124,27 +129,16 @@ def _values(table: Table, column: str, usual: tuple[float, float]) -> Floats:
     return np.where(missing, np.nan, values)
 
 
-def _stamps(table: Table, column: str, texts: Sequence[str]) -> Ints:
-    """In seconds, and in UTC where they carry an offset."""
-    is_clock = bool(re.match(r"\d\d?:\d\d", texts[0]))
-    if is_clock and not table.has("date"):
-        table.problem(0, f"{column} has no date. Write times as 2024-01-31 13:00.")
-    readings = table.timestamp_readings(column, "date" if is_clock and table.has("date") else None)
-    seconds = [reading.astype("datetime64[s]").astype(np.int64) for reading in readings]
-    # Days follow one another, so the right order of day and month spans the shorter time.
-    return min(seconds, key=lambda each: float(each.max()) - float(each.min()))
-
-
-def _offsets_h(table: Table, texts: Sequence[str]) -> set[float]:
-    zones = [_ZONE.search(text) for text in texts]
-    if any(zones):
-        bare = np.array([bool(text) and not zone for text, zone in zip(texts, zones, strict=True)])
-        table.refuse(bare, "this time has no offset such as +01:00, but others do. Add it.")
-    return {
-        0.0 if zone[1] else int(f"{zone[2]}1") * (int(zone[3]) + int(zone[4] or 0) / 60)
-        for zone in zones
-        if zone
-    }
+def _timeline(table: Table) -> Timeline | None:
+    lines = read_timelines(table, TimeColumns(table, _FIRST_TIMES))
+    if lines is None:
+        has = listing(map(excerpt, table.columns), 10)
+        table.problem(
+            None, f"add the column 'timestamp', with dates and times. The table has {has}."
+        )
+    elif lines and not lines[0].dated:
+        table.problem(0, "this time has no date. Write times as 2024-01-31 13:00.")
+    return lines[0] if lines else None
 
 
 def _step_s(label: str, stamp_s: Ints) -> int:
@@ -161,8 +155,7 @@ def _step_s(label: str, stamp_s: Ints) -> int:
     return step_s
 
 
-def _usual_stamps(column: str, texts: Sequence[str], stamp_s: Ints, step_s: int) -> str:
+def _usual_stamps(line: Timeline, stamp_s: Ints, step_s: int) -> str:
     """Stamps end their intervals where days run from one step past midnight to midnight."""
     whole_days = stamp_s.min() % DAY_S == step_s and stamp_s.max() % DAY_S == 0
-    has_hour_24 = any(re.search(r"(?<![\d:])24:00", text) for text in texts[: 2 * DAY_S // step_s])
-    return "end" if column == "period_end" or whole_days or has_hour_24 else "start"
+    return "end" if line.late_s or whole_days else "start"

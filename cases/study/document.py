@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -70,9 +71,10 @@ def override_pairs(overrides: Mapping[str, Any] | Sequence[str]) -> Iterator[tup
                 f"The override {excerpt(override)} must be table.key=value, as in solver.gap=0.005."
             )
         try:
-            yield key, tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            yield key, text or None
+            value = text or None
+        yield key, value.isoformat() if isinstance(value, date) else value
 
 
 def _plain(key: str, value: Any) -> Any:
@@ -81,6 +83,8 @@ def _plain(key: str, value: Any) -> Any:
         return os.fspath(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, list | tuple | range):
         return [_plain(key, each) for each in value]
     if isinstance(value, Mapping):

@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -24,10 +25,12 @@ from cases.files import (
 from cases.json_file import read_text
 from cases.study.copy import Input, save_study
 from cases.study.document import assign, leaves, lookup, override_pairs, validate
+from cases.study.settings import StudySettings
 
 if TYPE_CHECKING:
     from cases.network import Network
     from cases.tables import Table
+    from cases.tables.reading import Reading
 
 FORMAT = 1
 # The one registry: each kind, and the name of its folders.
@@ -38,6 +41,8 @@ KINDS = {
     "hydro-dispatch": "hydro",
     "voltage-control": "voltage",
 }
+# The kinds whose models take periods other than an hour.
+ANY_STEP_KINDS: tuple[str, ...] = ()
 MOST_MB = 5
 _HEADING_KEYS = ("format", "kind", "name")
 _INSTANCE_SUFFIXES = (".json", ".gz")
@@ -56,17 +61,19 @@ def open_study(
     study: str | Path,
     overrides: Mapping[str, Any] | Sequence[str] = (),
     tables: Mapping[str, Any] | None = None,
+    first_rules: bool = False,
 ) -> StudyFile:
     """Open a bundled name, a folder, a `.toml` file, or an instance in `.json` or `.json.gz`.
 
     `overrides` set `table.key=value`. `tables` stand in for files: DataFrames, or for a network a
-    pandapower net. A bare key there means one under `[data]`.
+    pandapower net. A bare key there means one under `[data]`. `first_rules` is for the inputs of a
+    result that the first release made.
     """
-    path = _locate(study)
+    path, notes = _locate(study), list[str]()
     if path.suffix.lower() in _INSTANCE_SUFFIXES:
         text, document = None, _instance_study(path)
     else:
-        text, _ = decode(read_bytes(path, path.name, MOST_MB), path.name)
+        text, notes = decode(read_bytes(path, path.name, MOST_MB), path.name)
         # Text pasted from a web page brings spaces that TOML does not take for spaces.
         text = re.sub(r"(?m)^\xa0+|\xa0+(?==)|(?<==)\xa0+", " ", text)
         document = _parsed(text, path.name)
@@ -78,7 +85,7 @@ def open_study(
     for key, stand_in in stand_ins.items():
         suffix = ".m" if isinstance(stand_in, Mapping) else ".csv"
         assign(document, key, key.rpartition(".")[2] + suffix)
-    return StudyFile(path, document, text, overridden, stand_ins)
+    return StudyFile(path, document, text, overridden, stand_ins, notes, first_rules)
 
 
 def _instance_study(path: Path) -> dict[str, Any]:
@@ -130,6 +137,8 @@ class StudyFile:
         text: str | None,
         overridden: set[str],
         stand_ins: Mapping[str, Any],
+        notes: Sequence[str] = (),
+        first_rules: bool = False,
     ) -> None:
         self.label = path.name
         self.folder = path.parent
@@ -137,6 +146,8 @@ class StudyFile:
         self._text = text
         self._overridden = overridden
         self._stand_ins = stand_ins
+        self._notes = notes
+        self._first_rules = first_rules
         self._working_folder = Path.cwd()
         self._inputs: dict[str, Input] = {}
         self._tables: list[Table] = []
@@ -167,8 +178,19 @@ class StudyFile:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of every table read so far."""
-        return tuple(dict.fromkeys(text for table in self._tables for text in table.warnings))
+        """The file's own, and those of every table read so far."""
+        of_tables = (text for table in self._tables for text in table.warnings)
+        return tuple(dict.fromkeys((*self._notes, *of_tables)))
+
+    @cached_property
+    def reading(self) -> Reading:
+        from cases.tables.reading import Reading
+
+        body = {
+            key: each for key, each in self.document.items() if key in StudySettings.model_fields
+        }
+        settings = validate(StudySettings, body, self.label, self._overridden)
+        return Reading(settings.time, self.kind not in ANY_STEP_KINDS, self._first_rules)
 
     def has(self, key: str) -> bool:
         return lookup(self.document, key) is not None
@@ -213,10 +235,12 @@ class StudyFile:
         from cases.tables import read_table
 
         if key in self._stand_ins:
-            table = read_table(self._stand_ins[key], f"the {key} DataFrame", expected=expected)
+            file = Input(self._stand_ins[key], f"the {key} DataFrame")
         else:
             file = self._inputs[key] = self._file(key)
-            table = read_table(file.source, file.label, expected=expected, sheet=file.sheet)
+        table = read_table(
+            file.source, file.label, expected=expected, sheet=file.sheet, reading=self.reading
+        )
         self._tables.append(table)
         return table
 

@@ -22,6 +22,11 @@ def column_key(name: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", words) or folded
 
 
+def is_unnamed(header: str) -> bool:
+    """Whether this is what pandas calls a column with no name."""
+    return re.fullmatch(r"Unnamed: \d+", header) is not None
+
+
 def nearest_column(unknown: str, absent: Iterable[str]) -> str | None:
     """The absent column that this one looks like, whether misspelt or in another unit."""
     key = column_key(unknown)[:200]

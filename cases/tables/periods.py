@@ -1,182 +1,333 @@
-"""Puts a table's rows in time order, by period numbers or by timestamps."""
+"""A study's periods, and how each table's rows come to stand for them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.network import Ints
-from cases.tables.cells import is_number
-from cases.tables.headers import column_key
+from cases.network import Floats, Ints
+from cases.tables.fitting import Span, fit_rows, locate
 from cases.tables.table import Table
-from cases.tables.times import NO_DATE
+from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumns
+from cases.tables.timeline import Timeline, read_timelines
+from cases.tables.times import shown
+from cases.tables.zones import DAY_S, EPOCH, HOUR_S
 
+# In hours: shorter periods may be more.
 MOST_PERIODS = 8784
-PERIOD_COLUMNS = ("period", "timestamp", "datetime", "time", "hour", "snapshot", "date")
-_HOUR_S = 3600
-_DAY_S = 24 * _HOUR_S
-# A spreadsheet's times, saved without their format, count days. These span 1954 to 2119.
-_SERIAL_DAYS = (20_000, 80_000)
-_SERIAL_OF_1970 = 25_569
+
+
+@dataclass(frozen=True)
+class Source:
+    """The table that set the periods: its rows, their length, and the time before period 1."""
+
+    rows: int
+    step_s: int
+    skipped_s: float
+    first: int | None
 
 
 @dataclass(frozen=True)
 class Periods:
     """`position` gives each row's period, from 0. `values[order]` is a column in time order.
 
-    `first` is the first period's number. `starts` holds its time instead, in seconds: two of them
-    where the day or the month could come first.
+    `first` is the first period's number, where the table has numbers. `spans` places the periods
+    in time: there are two where the day or the month could come first.
     """
 
     label: str
     count: int
     position: Ints
     first: int | None = None
-    starts: tuple[int, ...] = ()
+    step_minutes: int = 60
+    spans: tuple[Span, ...] = ()
+    source: Source | None = None
 
     @property
     def order(self) -> Ints:
         return np.argsort(self.position, kind="stable")
 
+    @property
+    def step_h(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def stamps(self) -> np.ndarray | None:
+        """What the study's clock shows as each period starts, as `datetime64[s]`.
+
+        None for period numbers. Times of day with no date are placed on 1970-01-01.
+        """
+        return self.spans[0].clock_s.astype("datetime64[s]") if self.spans else None
+
+    @property
+    def timestamps(self) -> tuple[str, ...]:
+        """The stamps as results show them, with their offsets where the zone is known."""
+        return self.spans[0].texts() if self.spans else ()
+
 
 def read_periods(table: Table, like: Periods | None = None, sparse: bool = False) -> Periods | None:
-    """The table's hourly periods, or None once their problems are noted in the table.
+    """The table's periods, or None once their problems are noted in the table.
 
-    They must match `like`, where it is given. A `sparse` table may skip or repeat those periods.
+    Call it before reading any column. It leaves the table with one row for each period: rows
+    outside the study are dropped, finer ones averaged and coarser ones repeated, with a warning.
+    The periods are `like`'s, where it is given. A `sparse` table may skip or repeat those.
     """
     if not len(table):
         table.problem(None, "there are no rows of data. Add one row for each period.")
         return None
-    readings, is_time = _readings(table)
-    if not readings:
+    step_s = 60 * (like.step_minutes if like else table.reading.time.step_minutes or 60)
+    columns = TimeColumns(table)
+    lines = read_timelines(table, columns, step_s)
+    if lines == []:
         return None
-    if sparse and like is not None:
-        return _within(table, readings, is_time, like)
-    step = _HOUR_S if is_time else 1
-    regular = [values for values in readings if np.all(np.diff(np.sort(values)) == step)]
-    if not regular:
-        _explain(table, min(readings, key=np.ptp), is_time)
-        return None
-    if len(table) > MOST_PERIODS:
-        table.problem(None, f"there are {len(table):,} periods, and the limit is {MOST_PERIODS:,}.")
-        return None
-    starts = tuple(int(values.min()) for values in regular)
-    position = (regular[0] - starts[0]) // step
-    if is_time:
-        periods = Periods(table.label, len(table), position, starts=starts)
-    else:
-        periods = Periods(table.label, len(table), position, first=starts[0])
-        if starts[0] != 1:
-            table.warn(None, f"its first period, {starts[0]}, is period 1 in the results.")
-    if like is not None and (difference := _difference(periods, like)):
-        table.problem(None, f"{difference} Give both tables the same periods.")
-        return None
-    return periods
-
-
-def _readings(table: Table) -> tuple[list[Ints], bool]:
-    """The rows' period numbers or their times in seconds, in each way that they can be read."""
-    keys = set(map(column_key, table.columns))
-    present = [name for name in PERIOD_COLUMNS if name in keys and table.has(name)]
-    column = present[0] if present else "period"
-    texts = table.texts(column)
-    if not all(texts):
-        return [], False
-    has_date = "date" in present and column in ("time", "hour", "period")
-    if 2 * sum(map(is_number, texts)) > len(texts):
-        days = table.numbers(column)
-        if np.all((days > _SERIAL_DAYS[0]) & (days < _SERIAL_DAYS[1])) and (days % 1).any():
-            # Spreadsheets round their day counts, so the nearest minute is meant.
-            return [np.round((days - _SERIAL_OF_1970) * 1440).astype(np.int64) * 60], True
-        numbers = table.whole_numbers(column, minimum=0)
+    counter = columns.first("numbers")
+    numbers = None
+    if lines is None or (counter and counter.name.length_s is None):
+        numbers = table.whole_numbers(counter.header if counter else "period", None, 0, 10**9)
         if np.isnan(numbers).any():
-            return [], False
-        hours = numbers.astype(np.int64)
-        restarts_daily = column != "period" or len(set(texts)) < len(texts)
-        if not (has_date and restarts_daily and hours.max() <= 24):
-            return [hours], False
-        into_day = (hours - min(hours.min(), 1)) * np.timedelta64(1, "h")
-        readings = [dates + into_day for dates in table.timestamp_readings("date")]
-    else:
-        clock_only = has_date and ":" in texts[0][:3]
-        readings = table.timestamp_readings(column, "date" if clock_only else None)
-    if np.isnat(readings[0]).any():
-        return [], True
-    seconds = [reading.astype("datetime64[s]").astype(np.int64) for reading in readings]
-    return [_past_midnight(values) for values in seconds], True
+            return None
+    table.settle(PERIOD_COLUMNS)
+    if lines and table.reading.first_rules:
+        lines = [
+            Timeline(e.start_s + e.late_s, 0 * e.offset_s, e.length_s, False, e.dated)
+            for e in lines
+        ]
+    if sparse and like is not None:
+        return _within(table, lines, numbers, like)
+    if lines is None:
+        assert numbers is not None and counter is not None
+        return _numbered(table, numbers, counter.name.length_s, step_s, like)
+    if numbers is not None and not _rise_together(table, numbers, lines[0]):
+        return None
+    if numbers is not None and np.ptp(numbers) + 1 != len(numbers):
+        numbers = None
+    first = None if numbers is None else int(numbers.min())
+    if like is None:
+        return _own(table, lines, first)
+    return _matched(table, lines, like) if like.spans else _beside_numbers(table, lines, like)
 
 
-def _is_undated(seconds: int) -> bool:
-    return 0 <= int(seconds - np.datetime64(NO_DATE, "s").astype(np.int64)) <= 2 * _DAY_S
-
-
-def _past_midnight(seconds: Ints) -> Ints:
-    """Times of day with no date go on to the next day where 00:00 follows 23:00."""
-    if not _is_undated(seconds[0]):
-        return seconds
-    return seconds + _DAY_S * np.cumsum(np.diff(seconds, prepend=seconds[0]) == _HOUR_S - _DAY_S)
-
-
-def _shown(value: int, is_time: bool) -> str:
-    if not is_time:
-        return f"period {value}"
-    text = str(np.datetime64(int(value), "s")).replace("T", " ").removesuffix(":00")
-    return text[11:] if _is_undated(value) else text
-
-
-def _explain(table: Table, values: Ints, is_time: bool) -> None:
-    step = _HOUR_S if is_time else 1
-    order = np.argsort(values, kind="stable")
-    steps = np.full(len(values), step)
-    steps[order[1:]] = np.diff(values[order])
-    clocks = " If the clocks change here, add offsets such as +01:00." if is_time else ""
+def _rise_together(table: Table, numbers: Floats, line: Timeline) -> bool:
+    """Numbers beside times follow them, and may start afresh."""
+    order = np.lexsort((numbers, line.start_s))
+    wrong = np.zeros(len(table), dtype=bool)
+    wrong[order[1:]] = (np.diff(numbers[order]) < 0) & (numbers[order[1:]] > 1)
     table.refuse(
-        steps == 0, lambda row: f"{_shown(values[row], is_time)} appears twice. Keep one.{clocks}"
+        wrong,
+        lambda row: (
+            f"period {numbers[row]:.0f} is at {line.shown(line.start_s[row])}, after a period with "
+            "a higher number. Correct the number or the time."
+        ),
     )
-    if (uneven := steps % step != 0).any():
-        row = int(np.argmax(uneven))
+    return not wrong.any()
+
+
+def _own(
+    table: Table, lines: list[Timeline], first: int | None, numbered: bool = False
+) -> Periods | None:
+    """The first table sets the study's periods, within what `[time]` asks for."""
+    time, line = table.reading.time, lines[0]
+    step_s = 60 * time.step_minutes if time.step_minutes else line.step_s
+    if not _is_usable(table, line, step_s):
+        return None
+    starts = [_start_s(table, each, step_s, first, numbered) for each in lines]
+    if starts[0] is None:
+        return None
+    inside = [
+        (each, start)
+        for each, start in zip(lines, starts, strict=True)
+        if start is not None and each.first_s <= start < each.end_s
+    ]
+    line, start_s = inside[0] if inside else (line, starts[0])
+    count = int((time.hours * HOUR_S if time.hours else line.end_s - start_s) // step_s)
+    if time.hours and count * step_s != time.hours * HOUR_S:
+        table.problem(None, f"time.hours is not a whole number of {step_s // 60}-minute periods.")
+        return None
+    if not inside or count < 1 or start_s + count * step_s > line.end_s:
+        covered = f"{len(table):,} periods" if numbered else _extent(line)
+        fix = "Correct time.start or time.hours" if time.has_window else "Add a whole period"
+        table.problem(None, f"it covers {covered}, which is not all of the study. {fix}.")
+        return None
+    position = fit_rows(table, line, start_s, step_s, count, first if numbered else None)
+    if position is None:
+        return None
+    if count * step_s > MOST_PERIODS * HOUR_S:
         table.problem(
-            row,
-            f"{_shown(values[row], is_time)} comes {steps[row] / 60:g} minutes after the time "
-            "before it. Periods are one hour long: give hourly means.",
+            None,
+            f"it covers {count * step_s // HOUR_S:,} hours, and the limit is {MOST_PERIODS:,}. "
+            "Choose some with time.start and time.hours.",
         )
-        return
-
-    def gap(row: int) -> str:
-        ends = dict.fromkeys([values[row] - steps[row] + step, values[row] - step])
-        missing = " to ".join(_shown(value, is_time) for value in ends)
-        return f"{missing} is missing before this row. Give every hour a row.{clocks}"
-
-    table.refuse(steps > step, gap)
-
-
-def _difference(periods: Periods, like: Periods) -> str:
-    if periods.count != like.count:
-        return f"there are {periods.count} periods, but {like.label} has {like.count}."
-    if periods.first is not None and like.first is not None:
-        if periods.first != like.first and max(periods.first, like.first) > 1:
-            return f"it starts at period {periods.first}, but {like.label} at {like.first}."
-    elif periods.starts and like.starts:
-        own, other = periods.starts[0], like.starts[0]
-        same_hour = (_is_undated(own) or _is_undated(other)) and (own - other) % _DAY_S == 0
-        if not same_hour and not set(periods.starts) & set(like.starts):
-            return f"it starts at {_shown(own, True)}, but {like.label} at {_shown(other, True)}."
-    return ""
+        return None
+    spans = () if numbered else tuple(Span.of(each, at, step_s, count) for each, at in inside)
+    if len(spans) > 1 and not table.reading.first_rules:
+        table.warn(
+            None,
+            "its dates may have the day or the month first. Unless another table settles that, "
+            f"the first is {shown(spans[0].clock_s[0])[:10]}. Set time.date_order to be sure.",
+        )
+    skipped_s = start_s - line.first_s
+    source = Source(int((line.end_s - line.first_s) // line.step_s), line.step_s, skipped_s, first)
+    number = None if first is None or step_s != line.step_s else first + int(skipped_s // step_s)
+    if number not in (None, 1):
+        table.warn(None, f"its first period, {number}, is period 1 in the results.")
+    return Periods(table.label, count, position, number, step_s // 60, spans, source)
 
 
-def _within(table: Table, readings: list[Ints], is_time: bool, like: Periods) -> Periods | None:
-    if is_time and not like.starts:
+def _is_usable(table: Table, line: Timeline, step_s: int) -> bool:
+    if step_s == HOUR_S or (not table.reading.hourly and step_s % 60 == 0 == DAY_S % step_s):
+        return True
+    if table.reading.time.step_minutes:
+        text = (
+            f"time.step_minutes is {step_s // 60}, but this kind of study has hourly periods. Set "
+            "it to 60, which averages rows that have timestamps."
+        )
+    elif step_s < HOUR_S:
+        text = (
+            f"its rows are {step_s / 60:g} minutes apart, and this study's periods are one hour "
+            "long. Set time.step_minutes = 60 to average them."
+        )
+    else:
+        text = (
+            f"its rows are {step_s / HOUR_S:g} hours apart, so "
+            f"{line.shown(line.first_s + HOUR_S)} is missing. Give every hour a row, or set "
+            "time.step_minutes = 60 to repeat each value."
+        )
+    table.problem(None, text)
+    return False
+
+
+def _start_s(
+    table: Table, line: Timeline, step_s: int, first: int | None, numbered: bool
+) -> float | None:
+    start = table.reading.time.start
+    if start is None:
+        # Means are taken over the clock's own hours.
+        past_s = (line.first_s + line.offset_s[line.start_s.argmin()]) % min(step_s, HOUR_S)
+        waits = past_s and line.step_s < step_s
+        return line.first_s + (min(step_s, HOUR_S) - past_s if waits else 0)
+    if isinstance(start, int) and first is not None:
+        return line.first_s + (start - first) * line.step_s
+    if isinstance(start, int) or numbered or not line.dated:
+        lack = "period numbers" if isinstance(start, int) else "dates"
+        table.problem(None, f"it has no {lack}, so time.start cannot be found in it. Add them.")
+        return None
+    clock_s = (start.replace(tzinfo=None) - EPOCH).total_seconds()
+    if start.tzinfo is not None and not line.zoned:
+        table.problem(None, "it names no time zone, but time.start does. Set time.zone.")
+        return None
+    return line.when_clock_shows(clock_s) if start.tzinfo is None else start.timestamp()
+
+
+def _extent(line: Timeline) -> str:
+    return f"{line.shown(line.first_s)} to {line.shown(line.end_s)}"
+
+
+def _numbered(
+    table: Table, numbers: Floats, named_s: int | None, step_s: int, like: Periods | None
+) -> Periods | None:
+    """Numbers count the study's periods, or the rows of the table that set them."""
+    first, source = int(numbers.min()), like.source if like else None
+    rows = int(numbers.max()) - first + 1
+    row_s = named_s or (source.step_s if source and source.rows == rows else step_s)
+    none = np.zeros(len(table))
+    line = Timeline((numbers - first) * row_s, none, none + row_s, dated=False)
+    if like is None:
+        return _own(table, [line], first, numbered=True)
+    start_s = _shared_start_s(line, like)
+    firsts = {like.first, source.first if source else None} - {None}
+    if table.reading.time.has_window:
+        firsts.add(1)
+        if start_s is None and like.first is not None and first <= like.first:
+            start_s, firsts = (like.first - first) * row_s, set()
+    if start_s is None or start_s + like.count * step_s > line.end_s:
+        if fit_rows(table, line, 0, row_s, rows, first) is not None:
+            table.problem(None, _other_count(rows, like))
+        return None
+    if firsts and first not in firsts and not (first <= 1 and firsts & {0, 1}):
+        table.problem(
+            None,
+            f"it starts at period {first}, but {like.label} at {like.first}. Give both tables the "
+            "same periods.",
+        )
+        return None
+    position = fit_rows(table, line, start_s, step_s, like.count, first)
+    if position is None:
+        return None
+    keeps_number = like.first is not None or start_s or row_s != step_s
+    return replace(like, position=position, first=like.first if keeps_number else first)
+
+
+def _shared_start_s(line: Timeline, like: Periods) -> float | None:
+    """With no times to compare, a table is as long as the study or as the table that set it."""
+    length_s, source = line.end_s - line.first_s, like.source
+    if source is not None and length_s == source.rows * source.step_s:
+        return line.first_s + source.skipped_s
+    return line.first_s if length_s == like.count * like.step_minutes * 60 else None
+
+
+def _other_count(count: float, like: Periods) -> str:
+    return (
+        f"there are {count:,g} periods, but {like.label} has {like.count:,}. Give both tables the "
+        "same periods, or give both timestamps."
+    )
+
+
+def _beside_numbers(table: Table, lines: list[Timeline], like: Periods) -> Periods | None:
+    """A table with times, in a study that had none so far."""
+    line, step_s = lines[0], like.step_minutes * 60
+    start_s = _shared_start_s(line, like)
+    if start_s is None:
+        rows = int((line.end_s - line.first_s) // line.step_s)
+        if line.step_s != step_s and len(table) == like.count:
+            fix = (
+                "" if table.reading.hourly else f", or set time.step_minutes = {line.step_s // 60}"
+            )
+            table.problem(
+                None,
+                f"its rows are {line.step_s / 60:g} minutes apart, but the periods of {like.label} "
+                f"last {like.step_minutes}. Give that table timestamps too{fix}.",
+            )
+        elif fit_rows(table, line, line.first_s, line.step_s, rows) is not None:
+            table.problem(None, _other_count(rows * line.step_s / step_s, like))
+        return None
+    position = fit_rows(table, line, start_s, step_s, like.count)
+    skipped_s = start_s - line.first_s
+    spans = tuple(Span.of(each, each.first_s + skipped_s, step_s, like.count) for each in lines)
+    return None if position is None else replace(like, position=position, spans=spans)
+
+
+def _matched(table: Table, lines: list[Timeline], like: Periods) -> Periods | None:
+    found = locate(table, lines, like.spans, like.label)
+    if found is None:
+        return None
+    line, start_s, spans = found
+    position = fit_rows(table, line, start_s, like.step_minutes * 60, like.count)
+    return None if position is None else replace(like, position=position, spans=spans)
+
+
+def _within(
+    table: Table, lines: list[Timeline] | None, numbers: Floats | None, like: Periods
+) -> Periods | None:
+    if lines and like.spans:
+        options = [span.places(line) for span in like.spans for line in lines]
+    elif numbers is not None:
+        options = [numbers - (1 if like.first is None else like.first)]
+        if like.first is None and like.source and like.source.rows != like.count:
+            table.warn(
+                None, f"its numbers count the study's periods, not the rows of {like.label}."
+            )
+    else:
         table.problem(None, f"it has times, but {like.label} has period numbers. Use numbers.")
         return None
-    first = 1 if like.first is None else like.first
-    if is_time:
-        options = [(values - start) / _HOUR_S for values in readings for start in like.starts]
-    else:
-        options = [(readings[0] - first).astype(float)]
-    outside = [~np.isin(option, np.arange(like.count)) for option in options]
-    best = int(np.argmin([rows.sum() for rows in outside]))
-    table.refuse(outside[best], f"this is not one of the {like.count} periods of {like.label}.")
-    if outside[best].any():
+    places = max(options, key=lambda each: np.count_nonzero((each >= 0) & (each < like.count)))
+    outside = (places < 0) | (places >= like.count)
+    may_be_longer = table.reading.time.has_window or bool(lines and not outside.all())
+    wrong = np.where(outside, not may_be_longer, places % 1 != 0)
+    table.refuse(wrong, f"this is not one of the {like.count} periods of {like.label}.")
+    if wrong.any():
         return None
-    return Periods(table.label, like.count, options[best].astype(np.int64), like.first, like.starts)
+    if outside.any():
+        table.warn(None, f"{outside.sum():,} of its {len(table):,} rows lie outside the study.")
+        table.keep(np.flatnonzero(~outside))
+    return replace(like, position=places[~outside].astype(np.int64))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,8 +14,8 @@ from cases.errors import InputError, capped, excerpt, listing
 from cases.network import Bools, Floats, Ints
 from cases.tables.cells import NumberStyle, is_blank, text_of
 from cases.tables.grid import Grid
-from cases.tables.headers import UNITS, column_key, nearest_column
-from cases.tables.times import readings_of_times
+from cases.tables.headers import UNITS, column_key, is_unnamed, nearest_column
+from cases.tables.reading import Reading
 
 LARGEST_NUMBER = 1e15
 _MOST_ROWS_NAMED = 5
@@ -31,8 +32,14 @@ class Table:
     Call `finish` before trusting the values. A `default` fills blank cells and an absent column.
     """
 
-    def __init__(self, label: str, grid: Grid, expected: Sequence[str] = ()) -> None:
+    def __init__(
+        self, label: str, grid: Grid, expected: Sequence[str] = (), reading: Reading | None = None
+    ) -> None:
         self.label = label
+        self.expected = tuple(expected)
+        self.reading = reading or Reading()
+        self.row_hours: Floats | None = None
+        self._pieces: tuple[Table, Ints, Floats] | None = None
         self.warnings = list(grid.warnings)
         self._problems: list[str] = []
         self._rows = grid.rows
@@ -64,7 +71,41 @@ class Table:
             "a value has no column name above it. Name the column, or look for a stray delimiter "
             "or a decimal comma.",
         )
-        return {name: cells for name, cells in zip(grid.header, grid.columns, strict=True) if name}
+        names = [f"Unnamed: {at}" for at in range(first)] + grid.header[first:]
+        return {name: cells for name, cells in zip(names, grid.columns, strict=True) if name}
+
+    def keep(self, rows: Ints) -> None:
+        """Go on with these rows alone."""
+        self._rows = self._rows[rows]
+        self._cells = {name: cells[rows] for name, cells in self._cells.items()}
+
+    def average(self, starts: Ints, weights: Floats) -> None:
+        """Make one row of each run of rows. Its numbers are checked apart, and then averaged."""
+        self._pieces = copy.copy(self), starts, weights / np.gcd.reduce(weights.astype(np.int64))
+        self.keep(starts)
+
+    def sample(self, header: str, most: int, texts_only: bool = False) -> list[str]:
+        """The first cells that are filled. This does not count as using the column."""
+        cells = self._cells[header]
+        if texts_only and cells.dtype == float:
+            return []
+        return list(filter(None, map(text_of, cells[: most + 100])))[:most]
+
+    def empty_beside(self, headers: Sequence[str]) -> Bools:
+        """The rows that have no number outside these columns."""
+        empty = np.ones(len(self), dtype=bool)
+        for header in set(self._cells) - set(headers):
+            cells = self._cells[header][empty]
+            if cells.dtype == float:
+                empty[empty] = np.isnan(cells)
+            else:
+                empty[empty] = [not text_of(cell).lstrip("-+.")[:1].isdigit() for cell in cells]
+        return empty
+
+    def settle(self, columns: Sequence[str]) -> None:
+        """These columns are no longer looked for, so no other is a misspelling of one."""
+        for column in columns:
+            self._known.pop(column, None)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -140,6 +181,12 @@ class Table:
     ) -> Floats:
         """`default` may hold one value per row. Infinity is accepted only as the default."""
         fallback = np.full(len(self), np.nan if default is None else default, dtype=float)
+        if self._pieces is not None:
+            pieces, starts, weights = self._pieces
+            spread = np.repeat(fallback, np.diff(starts, append=len(pieces)))
+            given = None if default is None else spread
+            values = pieces.numbers(column, given, minimum, maximum, allow_blank)
+            return np.add.reduceat(values * weights, starts) / np.add.reduceat(weights, starts)
         cells = self._column(column, required=default is None)
         if cells is None:
             return fallback
@@ -240,31 +287,6 @@ class Table:
         )
         return names
 
-    def timestamps(self, column: str) -> np.ndarray:
-        """As `datetime64[s]`, with NaT for a bad cell. Times with an offset are moved to UTC."""
-        readings = self.timestamp_readings(column)
-        if len(readings) > 1:
-            row = int(np.argmax(readings[0] != readings[1]))
-            self.problem(
-                row,
-                f"{column} {excerpt(self.texts(column)[row])} may have the day or the month first. "
-                "Write dates as 2024-01-31.",
-            )
-        return readings[0]
-
-    def timestamp_readings(self, column: str, date_column: str | None = None) -> list[np.ndarray]:
-        """One reading, or two where nothing tells whether the day or the month comes first."""
-        texts = self.texts(column)
-        if date_column is not None:
-            dates = [date.removesuffix(" 00:00:00") for date in self.texts(date_column)]
-            texts = tuple(f"{date} {time}" for date, time in zip(dates, texts, strict=True))
-        readings = readings_of_times(texts)
-        self.refuse(
-            np.isnat(readings[0]) & np.array([bool(text) for text in texts], dtype=bool),
-            lambda row: f"{column} {excerpt(texts[row])} is not a time such as 2024-01-31 13:00.",
-        )
-        return readings
-
     def finish(self, ignore_unknown: bool = False) -> tuple[str, ...]:
         """Raise every problem noted, or return the warnings.
 
@@ -272,6 +294,7 @@ class Table:
         """
         absent = [name for name in list(self._known) if not self.has(name)]
         unknown = [] if ignore_unknown else [n for n in self.columns if n not in self._used]
+        unknown = [name for name in unknown if not is_unnamed(name)]
         problems, unused, missing = [], [], dict(self._absent)
         for position, name in enumerate(unknown):
             meant = nearest_column(name, absent) if position < _MOST_COLUMNS_COMPARED else None

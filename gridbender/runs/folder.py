@@ -19,6 +19,8 @@ from cases.study.file import StudyFile
 FORMAT = 1
 # From 2, a summary's `optimal` may have to be borne out by its proved bound.
 SUMMARY_FORMAT = 2
+# From 2, tables' units, zones, merged cells and other tools' column names count.
+TABLE_RULES = 2
 _RUN = "run.json"
 _LOCK = ".running"
 _DRAFT = ".draft"
@@ -77,6 +79,13 @@ class RunFolder:
         return (self.path / _RUN).is_file()
 
     @property
+    def has_first_rules(self) -> bool:
+        """Whether the run read its tables as the first release did, and so must again."""
+        with suppress(InputError):
+            return self.read_json(_RUN).get("table_rules", 1) == 1
+        return False
+
+    @property
     def holds_plan(self) -> bool:
         with suppress(InputError):
             return bool(self.read_json("summary.json").get("tables"))
@@ -87,12 +96,12 @@ class RunFolder:
         with self._draft() as draft:
             file.save_inputs(draft / "inputs")
             self._drop_replacement()
-            self._start_from(draft / "inputs")
+            self._start_from(draft / "inputs", TABLE_RULES)
 
     def take_replacement(self) -> None:
         """Copy it in before dropping it, so that a kill part-way leaves it whole for `resume`."""
         new = self.replacement
-        self._start_from(new.inputs)
+        self._start_from(new.inputs, 1 if new.has_first_rules else TABLE_RULES)
         if new.checkpoint.exists():
             shutil.copytree(new.checkpoint, self.checkpoint)
         with self.new_results() as draft:
@@ -156,7 +165,7 @@ class RunFolder:
             )
         return content
 
-    def _start_from(self, inputs: Path) -> None:
+    def _start_from(self, inputs: Path, table_rules: int) -> None:
         earlier = {}
         with suppress(InputError):
             earlier = self.read_json(_RUN)
@@ -166,7 +175,7 @@ class RunFolder:
         for name in _digests(self.inputs).keys() & earlier.get("inputs", {}):
             (self.inputs / name).unlink()
         # First, so that the folder is known as a run's even if the copy is cut short.
-        self._write_run({"inputs": _digests(inputs), "results": []})
+        self._write_run({"inputs": _digests(inputs), "results": [], "table_rules": table_rules})
         shutil.copytree(inputs, self.inputs, dirs_exist_ok=True)
 
     def _drop_replacement(self) -> None:

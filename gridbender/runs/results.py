@@ -40,7 +40,8 @@ def load_solved(folder: str | Path) -> tuple[Study, Result]:
     result = load_result(folder)
     if not result.solved:
         raise InputError(f"{folder}: this run holds no plan. Its status is {result.status}.")
-    return read_study(RunFolder(folder).inputs), result
+    run = RunFolder(folder)
+    return read_study(run.inputs, first_rules=run.has_first_rules), result
 
 
 def verify(folder: str | Path) -> Verification:

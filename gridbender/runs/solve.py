@@ -83,7 +83,7 @@ def resume_run(folder: str | Path, options: RunOptions) -> Result:
     run.fingerprint()
     run.require_checkpoint()
     with given.locked(), options.progress.live():
-        study = read_study(run.inputs)
+        study = read_study(run.inputs, first_rules=run.has_first_rules)
         return _run(study, run, options) if run is given else _replace(study, given, options)
 
 

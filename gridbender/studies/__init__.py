@@ -14,9 +14,12 @@ Overrides = Mapping[str, Any] | Sequence[str]
 
 
 def read_study(
-    study: str | Path, overrides: Overrides = (), tables: Mapping[str, Any] | None = None
+    study: str | Path,
+    overrides: Overrides = (),
+    tables: Mapping[str, Any] | None = None,
+    first_rules: bool = False,
 ) -> Study:
-    file = open_study(study, overrides, tables)
+    file = open_study(study, overrides, tables, first_rules)
     module = import_module(f"{__name__}.{KINDS[file.kind]}.study")
     kind: Callable[[StudyFile], Study] = getattr(module, f"{KINDS[file.kind].title()}Study")
     return kind(file)

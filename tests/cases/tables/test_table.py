@@ -8,22 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases.errors import InputError
-from cases.tables import grid, read_periods, read_table, read_written_table, write_table
-
-
-@pytest.fixture
-def table_of(tmp_path):
-    def read(text, expected=()):
-        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        return read_table(tmp_path / "t.csv", expected=expected)
-
-    return read
-
-
-def problems_of(table):
-    with pytest.raises(InputError) as raised:
-        table.finish()
-    return str(raised.value)
+from cases.tables import grid, read_table, read_written_table, write_table
+from cases.tables.timeline import read_instants
+from tests.cases.tables.conftest import problems_of, seconds
 
 
 @pytest.mark.parametrize(
@@ -96,58 +83,6 @@ def test_similar_site_names_stay_apart(table_of):
     assert [table.numbers(name)[0] for name in ("PV11", "PV1_1", "W", "w")] == [2, 1, 4, 3]
 
 
-@pytest.mark.parametrize(
-    "labels",
-    [
-        ["2", "3", "1"],
-        ["1", "2", "0"],
-        ["2024-03-01 00:00", "2024-03-01T01:00:00", "2024-02-29 23:00"],
-        ["2024-10-27T02:00+01:00", "2024-10-27T03:00+01:00", "2024-10-27T02:00+02:00"],
-        ["02/01/2024 00:00", "02/01/2024 01:00", "01/01/2024 23:00"],
-        ["1/2/2024 12:00 AM", "1/2/2024 1:00 AM", "1/1/2024 11:00 PM"],
-        ["01.02.2024 24:00", "02.02.2024 01:00", "01.02.2024 23:00"],
-        ["1 Feb 2024 02:00", "1 Feb 2024 03:00", "1 Feb 2024 01:00"],
-        ["45479.04167", "45479.08333", "45479"],
-        ["02:00", "3:00", "01:00"],
-        ["01:00-02:00", "02:00-03:00", "00:00-01:00"],
-    ],
-)
-def test_periods_in_any_order(table_of, labels):
-    table = table_of("Period,x\n" + "".join(f"{label},1\n" for label in labels), ["period"])
-    assert read_periods(table).position.tolist() == [1, 2, 0]
-
-
-def test_a_date_column_with_an_hour_column(table_of):
-    table = table_of("date,hour\n2024-01-01,24\n2024-01-02,1\n2024-01-01,23", ["date", "hour"])
-    assert read_periods(table).position.tolist() == [1, 2, 0]
-
-
-@pytest.mark.parametrize(
-    ("labels", "message"),
-    [
-        (["1", "2", "5"], "row 4: period 3 to period 4 is missing"),
-        (["1", "2", "2"], "row 4: period 2 appears twice"),
-        (["1", "1.5", "2"], "must be a whole number"),
-        (["2024-01-01 00:00", "2024-01-01 00:15"], "15 minutes after"),
-        (["2024-01-01 00:00", "2024-01-01 02:00"], "2024-01-01 01:00 is missing"),
-        (["2024-01-01 00:00", "today"], "'today' is not a time"),
-        ([], "no rows"),
-    ],
-)
-def test_broken_periods_are_named(table_of, labels, message):
-    table = table_of("period,x\n" + "".join(f"{label},1\n" for label in labels), ["period"])
-    assert read_periods(table) is None
-    assert message in problems_of(table)
-
-
-def test_a_date_that_could_be_either_way_round_is_not_guessed(table_of):
-    table = table_of("time\n01/02/2024 10:00", ["time"])
-    table.timestamps("time")
-    assert "day or the month first" in problems_of(table)
-    settled = table_of("time\n01/02/2024 10:00\n13/02/2024 10:00", ["time"])
-    assert settled.timestamps("time")[0] == np.datetime64("2024-02-01T10:00")
-
-
 def test_workbooks(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the study"])
@@ -157,7 +92,7 @@ def test_workbooks(tmp_path):
     book.save(tmp_path / "b.xlsx")
     table = read_table(tmp_path / "b.xlsx", expected=["p_mw"])
     assert (table.numbers("p_mw").tolist(), table.where(0)) == ([1.234], "b.xlsx, row 4")
-    assert table.timestamps("time")[0] == np.datetime64("2024-01-02T03:00")
+    assert read_instants(table, "time")[0] == seconds("2024-01-02T03:00")
     with pytest.raises(InputError, match="Did you mean 'Load'"):
         read_table(tmp_path / "b.xlsx", sheet="loads")
     sheet.append(["2024-01-02 04:00", "=B4*2"])
