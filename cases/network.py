@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +106,11 @@ class Generators:
 
 @dataclass(frozen=True)
 class DcLine:
-    """It takes p at `from_bus` and delivers `p - loss_mw - loss_fraction * p` at `to_bus`."""
+    """It takes p at `from_bus` and delivers `p - loss_mw - loss_fraction * p` at `to_bus`.
+
+    Run backward, it loses that fraction of what `to_bus` sends, to which its limits then apply.
+    Without `loses_backward` it keeps to the one formula, as MATPOWER does, and gains power.
+    """
 
     row: int
     from_bus: int
@@ -116,6 +121,24 @@ class DcLine:
     q_to_mvar: tuple[float, float]
     loss_mw: float
     loss_fraction: float
+    loses_backward: bool = True
+
+    @property
+    def backward_loss(self) -> float:
+        """For each MW that comes out at `from_bus`: what `to_bus` sends beyond the formula."""
+        if not (self.loses_backward and self.p_min_mw < 0 < self.loss_fraction < 1):
+            return 0.0
+        return 1 / (1 - self.loss_fraction) - (1 - self.loss_fraction)
+
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        """Of p, which is less than what is sent backward."""
+        kept = 1 - self.loss_fraction if self.backward_loss else 1.0
+        return self.p_min_mw * kept, max(self.p_max_mw, self.p_max_mw * kept)
+
+    def delivered_mw(self, p_mw: Floats) -> Floats:
+        backward_mw = np.maximum(-p_mw, 0.0)
+        return p_mw * (1 - self.loss_fraction) - self.loss_mw - self.backward_loss * backward_mw
 
 
 @dataclass(frozen=True)
@@ -143,6 +166,27 @@ class Network:
 
     def branch_names(self) -> list[str]:
         return [self.branch_name(branch) for branch in range(len(self.branches))]
+
+    def parts(self, lost: Sequence[int] = ()) -> Ints:
+        """Each bus's island, numbered from 0, once these branches are out."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        start, end = (
+            np.delete(bus, [*lost]) for bus in (self.branches.from_bus, self.branches.to_bus)
+        )
+        links = coo_array((np.ones(len(start)), (start, end)), shape=(len(self.buses),) * 2)
+        return connected_components(links, directed=False)[1].astype(np.int64)
+
+    def without(self, lost: Sequence[int]) -> Network:
+        """The same buses. Each part that these branches cut off gets a reference of its own."""
+        lines, part, lost = self.branches, self.parts(lost), list(lost)
+        arrays = [column.name for column in fields(lines) if column.name != "name"]
+        columns = {column: np.delete(getattr(lines, column), lost) for column in arrays}
+        names = tuple(np.delete(lines.label, lost)) if lines.name else ()
+        first = np.unique(part, return_index=True)[1]
+        references = np.append(self.references, np.delete(first, part[self.references]))
+        return replace(self, branches=replace(lines, name=names, **columns), references=references)
 
     def connections(self, bus: Ints) -> Floats:
         """Buses × items: 1 where an item is connected."""

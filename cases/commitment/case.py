@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from cases.commitment.records import Providers, Reserves, Storage
+from cases.commitment.records import Contingency, Interfaces, Providers, Reserves, Storage
 from cases.equipment.records import Renewables, Units
 from cases.forecast_errors.uncertainty import Uncertainty
-from cases.network import Bools, DcLine, Floats, Network
+from cases.network import Bools, DcLine, Floats, Ints, Network
 from cases.study.settings import SolverSettings
 
 
@@ -19,7 +20,8 @@ class Security:
 
     The prices broadcast to periods × buses and periods × branches. An infinite one forbids too.
     `skipped_branches` and `skipped_units` are the positions of those whose loss is not checked.
-    Where there is a contingency list, only the loss of its `listed_branches` is.
+    Where there is a contingency list, only the loss of its `listed_branches` and `listed_units`
+    is, each by itself. `contingencies` are the rest of the list, each within one island.
     """
 
     line_outages: bool = True
@@ -33,11 +35,14 @@ class Security:
     skipped_branches: tuple[int, ...] = ()
     skipped_units: tuple[int, ...] = ()
     listed_branches: tuple[int, ...] | None = None
+    listed_units: tuple[int, ...] | None = None
+    contingencies: tuple[Contingency, ...] = ()
+    skipped_contingencies: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class CommitmentCase:
-    """The network is one island. Loads are periods × buses.
+    """Loads are periods × buses. `shunt_mw` is further load, where no AC network draws it.
 
     `system_reserve_mw` is an upward reserve that must also fit within the units' ramps. It may
     fall short where `reserve_shortfall_cost`, per MW in each period, is given and finite.
@@ -64,6 +69,9 @@ class CommitmentCase:
     held: dict[str, Floats] = field(default_factory=dict)
     reserves: Reserves | None = None
     step_minutes: float = 60.0
+    interfaces: Interfaces | None = None
+    shunt_mw: Floats | float = 0.0
+    has_dc_angle_limits: bool = False
 
     @property
     def periods(self) -> int:
@@ -73,6 +81,61 @@ class CommitmentCase:
     def step_h(self) -> float:
         return self.step_minutes / 60
 
+    @property
+    def islands(self) -> int:
+        return len(self.network.references)
+
+    @cached_property
+    def island(self) -> Ints:
+        """Each bus's, from 0."""
+        if self.islands == 1:
+            return np.zeros(len(self.network.buses), dtype=np.int64)
+        return self.network.parts()
+
+    @cached_property
+    def peak_load_mw(self) -> Floats:
+        """Each bus's own."""
+        return self.load_mw.max(axis=0)
+
+    def by_island(self, values: Floats) -> Floats:
+        """Summed along the last axis, which counts buses."""
+        if self.islands == 1:
+            return values.sum(axis=-1, keepdims=True)
+        return values @ (self.island[:, None] == np.arange(self.islands))
+
+    def island_name(self, island: int) -> str:
+        reference = self.network.references[self.island[self.network.references] == island][0]
+        return f"the island of bus {self.network.buses.label[reference]}"
+
+    def island_of(self, lost: Contingency) -> int:
+        bus = [
+            *self.network.branches.from_bus[list(lost.branches)],
+            *self.units.bus[list(lost.units)],
+        ]
+        return int(self.island[bus[0]])
+
+    def lost_providers(self, lost: Contingency) -> Bools:
+        gone = np.isin(self.providers().bus, lost.cut_off)
+        gone[list(lost.units)] = True
+        return gone
+
+    def error_injections(self) -> Floats:
+        """Buses × the sources of errors: where a MW of each error is injected."""
+        return self.network.connections(self.renewables.bus[self.uncertainty.sites])
+
+    def erring_islands(self) -> Ints:
+        return np.unique(self.island[self.error_injections().any(axis=1)])
+
+    def may_participate(self) -> Bools:
+        """The units that can answer an error: those in its island."""
+        erring = self.erring_islands() if self.islands > 1 else ()
+        return np.isin(self.island[self.units.bus], erring) | (len(erring) != 1)
+
+    @property
+    def holds_contingency_reserve(self) -> bool:
+        security = self.security
+        return security.unit_outages or any(c.units or c.cut_off for c in security.contingencies)
+
     def providers(self) -> Providers:
         return Providers.of(self.units, self.renewables, self.storage)
 
@@ -80,6 +143,8 @@ class CommitmentCase:
         """The units whose loss is checked while they run."""
         covered = np.full(len(self.units), self.security.unit_outages)
         covered[list(self.security.skipped_units)] = False
+        if self.security.listed_units is not None:
+            covered &= np.isin(np.arange(len(covered)), self.security.listed_units)
         return covered
 
     def system_reserve_holders(self) -> Bools:
@@ -110,17 +175,18 @@ class CommitmentCase:
         return sorted({*unlisted, *self.security.skipped_branches})
 
     def skipped_outages(self) -> list[str]:
-        """The names of the branches, and then of the units, whose loss is not checked."""
+        """The names of the branches, units and contingencies that are not checked."""
         return [
             *map(self.network.branch_name, self.security.skipped_branches),
             *(self.units.name[unit] for unit in self.security.skipped_units),
+            *self.security.skipped_contingencies,
         ]
 
     def loss_share(self, period: int) -> Floats:
-        """How DC flows spread the period's loss over the buses: in proportion to load."""
+        """How DC flows spread each island's loss over its buses: in proportion to load."""
         load_mw = self.load_mw[period]
-        total_mw = load_mw.sum()
-        return load_mw / total_mw if total_mw > 0 else np.full(len(load_mw), 1 / len(load_mw))
+        weights = np.where(self.by_island(load_mw)[self.island] > 0, load_mw, 1.0)
+        return weights / self.by_island(weights)[self.island]
 
 
 def _prices(cost: Floats | float | None, shape: tuple[int, ...]) -> Floats:

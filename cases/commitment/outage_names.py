@@ -1,4 +1,4 @@
-"""Finds the branches and units that `security.skip_outages` names."""
+"""Finds the branches and units that `security.skip_outages` and the tables name."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cases.errors import InputError, capped, did_you_mean, excerpt, listing
-from cases.network import Network
+from cases.network import Floats, Network
+from cases.tables import Table
 
 _KIND = re.compile(r"(?:(?P<branch>line|branch|transformer)|unit|generator)\b ?(?P<name>.+)")
 _BRANCH = re.compile(
     r"(?:(?P<start>\d{1,18}) ?- ?(?P<end>\d{1,18}))? ?(?:\(? ?row ?(?P<row>\d{1,18}) ?\)?)?"
 )
+# A column of numbers with gaps is often saved as 25.0.
+_WHOLE = re.compile(r"(?<=\d)[.,]0+$")
 _DASHES = re.compile(r"[\u2010-\u2015\u2212]")
 
 
@@ -32,7 +35,7 @@ def find_outages(
     """`label` names the file and the key, for errors."""
     if not names:
         return NamedOutages((), (), ())
-    equipment = _Equipment(network, unit_names)
+    equipment = NamedEquipment(network, unit_names)
     branches: set[int] = set()
     units: set[int] = set()
     notes, problems = [], []
@@ -61,7 +64,7 @@ def _folded(name: str) -> str:
     return " ".join(_DASHES.sub("-", name).casefold().split())
 
 
-class _Equipment:
+class NamedEquipment:
     def __init__(self, network: Network, unit_names: Sequence[str]) -> None:
         self._network, self._unit_names = network, unit_names
         self._folded_units = [_folded(name) for name in unit_names]
@@ -93,6 +96,39 @@ class _Equipment:
                 return self._branches(f"row {rest}" if by_row else rest), []
             return [], self._units(name.split(maxsplit=1)[-1])
         return branches, units
+
+    def branch_column(self, table: Table) -> list[list[int]]:
+        """The circuits that each row's `branch` names. A bare number is a row of the network."""
+        found: list[list[int]] = []
+        for row, text in enumerate(table.texts("branch", "")):
+            own = text in self._network.branches.name or _KIND.fullmatch(_folded(text))
+            name = text if own else f"branch {_WHOLE.sub('', text)}"
+            found.append(self.find(name)[0] if text else [])
+            if text and not found[-1]:
+                table.problem(row, f"branch {self._why_no_branch(text)}")
+        return found
+
+    def unit_column(self, table: Table) -> list[list[int]]:
+        found: list[list[int]] = []
+        for row, text in enumerate(table.texts("unit", "")):
+            found.append(self.find(text)[1] or self._units(_WHOLE.sub("", text)) if text else [])
+            if text and len(found[-1]) != 1:
+                hint = did_you_mean(text, self._unit_names) or " Name one of the study's units."
+                table.problem(row, f"there is no unit {excerpt(text)}.{hint}")
+        return found
+
+    def ways(self, name: str, circuits: Sequence[int]) -> Floats:
+        """-1 for each circuit that the network file lists the other way round from this name."""
+        ends = re.search(r"(\d+) ?- ?\d+", _folded(name))
+        if ends is None or self._network.branches.name:
+            return np.ones(len(circuits))
+        return np.where(self._starts[list(circuits)] == int(ends[1]), 1.0, -1.0)
+
+    def _why_no_branch(self, name: str) -> str:
+        if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[a-z]{3}|[a-z]{3}-\d", _folded(name)):
+            return f"{excerpt(name)} looks like a date. Format the column as text, and retype it."
+        unknown = NamedEquipment(self._network, ()).why_unknown(name)
+        return unknown.replace("neither a branch in service nor a unit", "not in service here")
 
     def why_unknown(self, name: str) -> str:
         text, network = _folded(name), self._network

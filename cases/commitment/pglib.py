@@ -24,7 +24,7 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
     # The checks are off unless the study asks for them, and only one has meaning on one bus.
     asked = settings.security.model_dump(exclude_unset=True)
     impossible, reason = (
-        ("line_outages", "ac", "ac_errors", "ac_outages"),
+        ("line_outages", "splitting_outages", "ac", "ac_errors", "ac_outages"),
         "PGLib-UC has no network",
     )
     problems.add(*instance_problems(settings, study.label, "pglib_uc", impossible, reason))

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
+from cases.commitment.contingencies import read_contingencies, with_contingencies
+from cases.commitment.interfaces import read_interfaces
 from cases.commitment.pglib import read_pglib
 from cases.commitment.records import Providers
 from cases.commitment.reserves import BY_PERIOD, read_reserves
@@ -60,12 +64,19 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         peak_mw = load.mw.sum(axis=1).max()
         units, assumed = problems.attempt(units_of_network, network, peak_mw) or (None, [])
         notes += assumed
-    security = None
+    security = listed = interfaces = None
     if settings is not None and network is not None and units is not None:
+        if study.has("data.contingencies"):
+            listed = problems.attempt(read_contingencies, study, network, units.name) or []
+        names = [each.name for each in listed or ()]
         security, assumed = problems.attempt(
-            read_security, settings.security, network, units.name, study.label
+            read_security, settings.security, network, units.name, study.label, names
         ) or (None, [])
         notes += assumed
+    if settings is not None and network is not None and study.has("data.interfaces"):
+        interfaces = problems.attempt(
+            read_interfaces, study, network, settings.security.overload_cost
+        )
     if units is not None and periods is not None:
         units = over_periods(units, periods.count)
         if study.has("data.unit_limits"):
@@ -92,7 +103,11 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
     if settings.models_dc_lines and not network.dc_lines:
         notes.append("dc_lines = true has no effect: the network has no DC line in service.")
     notes += _network_notes(network, settings) + certainty_notes(security, uncertainty)
-    return CommitmentCase(
+    # The first release lost nothing backward on a DC line, and left these two to the AC check.
+    corrected = not study.reading.first_rules
+    links = tuple(replace(link, loses_backward=corrected) for link in network.dc_lines)
+    in_dc = corrected and not security.ac
+    case = CommitmentCase(
         name=study.name,
         network=network,
         load_mw=load.mw,
@@ -101,23 +116,31 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         units=units,
         renewables=renewables,
         storage=storage,
-        dc_lines=network.dc_lines if settings.models_dc_lines else (),
+        dc_lines=links if settings.models_dc_lines else (),
         uncertainty=uncertainty,
         security=security,
         solver=settings.solver,
         reserves=reserves,
+        interfaces=interfaces,
+        shunt_mw=network.buses.shunt_mw * in_dc,
+        has_dc_angle_limits=in_dc,
         warnings=(*network.warnings, *study.warnings, *notes, *uncertainty.warnings),
     )
+    _require_errors_in_one_island(case, study.label)
+    return with_contingencies(case, listed, study.label, settings.security.splitting_outages)
+
+
+def _require_errors_in_one_island(case: CommitmentCase, label: str) -> None:
+    if case.uncertainty.has_errors and len(erring := case.erring_islands()) > 1:
+        raise InputError(
+            f"{label}: gridbender does not model forecast errors in several islands: "
+            f"{listing(map(case.island_name, erring))}. Give uncertainty.errors with columns for "
+            'one island only, or set uncertainty.model = "none".'
+        )
 
 
 def _network_problems(network: Network) -> list[str]:
     problems = []
-    if len(network.references) > 1:
-        problems.append(
-            f"The network {network.name} has {len(network.references)} islands, around buses "
-            f"{listing(network.buses.number[network.references])}. Unit commitment needs one: "
-            "join them with branches in service, or study each by itself."
-        )
     branches = network.branches
     if (resistive := branches.reactance_pu == 0).any():
         problems.append(

@@ -76,3 +76,30 @@ class Reserves:
 
     def __len__(self) -> int:
         return len(self.name)
+
+
+@dataclass(frozen=True)
+class Contingency:
+    """The positions of what is lost at once, and of the buses that this cuts off."""
+
+    name: str
+    branches: tuple[int, ...] = ()
+    units: tuple[int, ...] = ()
+    cut_off: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Interfaces:
+    """`weights` is interfaces × branches. What is absent is infinite.
+
+    `overload_cost` is per MW and period.
+    """
+
+    name: tuple[str, ...]
+    weights: Floats
+    min_mw: Floats
+    max_mw: Floats
+    overload_cost: Floats
+
+    def __len__(self) -> int:
+        return len(self.name)

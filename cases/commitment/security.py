@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from cases.commitment.case import Security
@@ -43,13 +44,26 @@ def instance_problems(
 
 
 def read_security(
-    settings: SecuritySettings, network: Network, unit_names: Sequence[str], label: str
+    settings: SecuritySettings,
+    network: Network,
+    unit_names: Sequence[str],
+    label: str,
+    contingency_names: Sequence[str] = (),
 ) -> tuple[Security, list[str]]:
     """The checks, and warnings of names that were read one way or of keys with no effect."""
     key = f"{label}: security.skip_outages"
-    skipped = find_outages(settings.skip_outages, network, unit_names, key)
+    listed = {name.casefold(): name for name in contingency_names}
+    of_list, others = [], []
+    for text in settings.skip_outages:
+        parts = [part.strip(" []\"'") for part in re.split("[,;]", text)]
+        if text.casefold() in listed or not any(part.casefold() in listed for part in parts):
+            parts = [text]
+        of_list += [listed[part.casefold()] for part in parts if part.casefold() in listed]
+        others += [part for part in parts if part.casefold() not in listed]
+    skipped = find_outages(others, network, unit_names, key)
     security = Security(
-        **settings.model_dump(exclude={"dc_lines", "skip_outages"}),
+        **settings.model_dump(exclude={"dc_lines", "skip_outages", "splitting_outages"}),
+        skipped_contingencies=tuple(dict.fromkeys(of_list)),
         skipped_branches=skipped.branches,
         skipped_units=skipped.units,
     )

@@ -21,6 +21,8 @@ class DataSettings(Settings):
     storage: str | None = None
     reserves: str | None = None
     reserve_requirements: str | None = None
+    contingencies: str | None = None
+    interfaces: str | None = None
     pglib_uc: str | None = None
     uc_jl: str | None = None
     dc_lines: bool = False
@@ -29,6 +31,7 @@ class DataSettings(Settings):
 class SecuritySettings(Settings):
     line_outages: bool = True
     unit_outages: bool = True
+    splitting_outages: bool = False
     ac: bool = True
     ac_errors: bool = False
     ac_outages: bool = False

@@ -15,7 +15,7 @@ from engine.interfaces import Candidate, Helpers, Pass, Search, Solution
 from engine.program import Program
 from engine.stop import Stop, Stopped
 from master.commitment.effort import Effort, Sooner
-from master.commitment.model import ReserveNeeds
+from master.commitment.model import ReserveNeeds, choices
 from master.commitment.redispatch import Redispatch
 from master.commitment.solver import CommitmentMaster
 from master.solver.milp import HighsSearch, MilpRequest
@@ -38,7 +38,7 @@ class AcCommitmentMaster(CommitmentMaster):
         self._effort = Effort()
         self._local: dict[bytes, Cut] = {}
         self._redispatch = Redispatch(case, self.program, self.layout)
-        self._choices = np.concatenate([self.layout["on"].ravel(), self.layout["segment_full"]])
+        self._choices = np.concatenate([self.layout["on"].ravel(), choices(self.layout)])
         self._links_periods = _links_periods(self.program, self.column_period)
         self._hopeless_tries, self._bound = 0, 0.0
 

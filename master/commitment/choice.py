@@ -26,7 +26,9 @@ def can_be_priced(case: CommitmentCase, needs: ReserveNeeds | None) -> bool:
     return (
         needs is None
         and case.reserves is None
-        and not case.security.unit_outages
+        and not case.holds_contingency_reserve
+        and case.islands == 1
+        and not any(link.backward_loss for link in case.dc_lines)
         and bool((np.diff(units.startup_cost, axis=1) >= 0).all())
         and bool((units.p_max_mw <= units.segment_end_mw[:, -1] + 1e-6).all())
     )

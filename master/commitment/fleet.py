@@ -12,6 +12,7 @@ from engine.interfaces import Layout, Solution
 from engine.program import Program
 from engine.stop import Stop
 from master.commitment.diving import dive, dive_by_spells, has_long_spells
+from master.commitment.model import choices
 from master.solver.folding import Folding
 from master.solver.linear import LinearProgram
 
@@ -29,7 +30,7 @@ class Fleet:
     def __init__(self, original: Program, layout: Layout, case: CommitmentCase) -> None:
         units, self._haste = case.units, _HASTE * case.solver.gap
         self._original_layout, self._units = layout, units
-        apart = np.concatenate([layout["charging"].ravel(), layout["segment_full"]])
+        apart = np.concatenate([layout["charging"].ravel(), choices(layout)])
         self.folding = Folding(original, apart)
         self.layout = {name: self.folding.column_class[each] for name, each in layout.items()}
         _, first, self._group = np.unique(
@@ -50,11 +51,11 @@ class Fleet:
         """Dive on `program`, which is `self.program` with tighter bounds."""
         if start is not None and has_long_spells(start[self.on]):
             found = dive_by_spells(program, self.on, self.size_mw, self._haste, stop, start)
-            if found is not None and not len(self.layout["segment_full"]):
+            if found is not None and not len(choices(self.layout)):
                 return found
             if found is not None:
                 program, start = program.holding(self.on.ravel(), np.round(found)), found
-        columns = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
+        columns = np.concatenate([self.on.ravel(), choices(self.layout)])
         weight = np.concatenate([self.size_mw.ravel(), np.zeros(len(columns) - self.on.size)])
         return dive(program, columns, weight + 1e-3, self._haste, stop, start)
 
@@ -87,7 +88,7 @@ class Fleet:
         if not len(self._both_ways(values)):
             return values
         self.require_directions(values)
-        held = np.concatenate([self.on.ravel(), self.layout["segment_full"]])
+        held = np.concatenate([self.on.ravel(), choices(self.layout)])
         linear = LinearProgram(self.program.holding(held, np.round(values)))
         modes = self.layout["charging"].ravel()
         while len(both := self._both_ways(values)):

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cases.commitment.case import CommitmentCase
-from cases.network import Floats
+from cases.network import Floats, Ints
+from engine.interfaces import Layout
 from master.commitment import output, products, ramps, status, system
 from master.solver.arrays import ArrayModel
 
 # Variables that are held at 0, for their reduced costs.
 PRICED = ("extra_load", "extra_reserve")
+# Binaries that belong to no unit's state. Heuristics round them along with the commitment.
+_CHOICES = ("segment_full", "dc_turned")
+
+
+def choices(layout: Layout) -> Ints:
+    return np.concatenate([layout[name].ravel() for name in _CHOICES if name in layout])
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,7 @@ def build_model(case: CommitmentCase, needs: ReserveNeeds | None) -> ArrayModel:
     products.add_room_of_stores(model, case)
     system.add_losses(model, case)
     system.add_emergency_measures(model, case)
+    system.add_dc_lines(model, case)
     system.add_balance(model, case)
     for name, values in case.held.items():
         model.hold(name, values)

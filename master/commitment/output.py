@@ -97,9 +97,9 @@ def add_headroom(
     upward, holds_up = held_by(model, case, "unit", up=True)
     downward, holds_down = held_by(model, case, "unit", up=False, weight=-1.0)
     raised: list[Term] = [(1, p), (up_mw, share), (1, system_reserve(model, case)), *upward]
-    if case.security.unit_outages:
+    if case.holds_contingency_reserve:
         raised.append((1, model["contingency_reserve"]))
-    where, order = (up_mw > 0) | holds_up | case.security.unit_outages, unit_order(on)
+    where, order = (up_mw > 0) | holds_up | case.holds_contingency_reserve, unit_order(on)
     model.constrain("headroom", where, [*raised, (-units.p_max_mw, on)], upper=0, order=order)
     lowered = [(1, p), (-down_mw, share), (-units.p_min_mw, on), *downward]
     model.constrain("headroom", (down_mw > 0) | holds_down, lowered, lower=0, order=order)

@@ -36,7 +36,9 @@ class CommitmentMaster(PyomoMaster):
         super().__init__(model, solver=settings.name, seed=settings.seed, priced=priced)
         self._case = case
         self.column_period = model.column_period
-        self._expects_cuts = case.security.ac or self.program.shift_factors
+        self._expects_cuts = bool(
+            case.security.ac or case.security.contingencies or self.program.shift_factors
+        )
         self._root: tuple[Solution, Floats] | None = None
         self._searched_with: set[bytes] | None = None
 

@@ -43,8 +43,7 @@ class AcMargins:
         self._case, self._layout, self._risk = case, layout, risk
         self._ranges = ReactiveRanges(case, layout)
         self._flow = PowerFlow(case.network)
-        site_bus = case.renewables.bus[case.uncertainty.sites]
-        self._error_mva = case.network.connections(site_bus).astype(complex)
+        self._error_mva = case.error_injections().astype(complex)
 
     def at(self, state: AcState) -> Margins | None:
         """To first order about `state`, or None where its Jacobian is singular."""

@@ -65,7 +65,7 @@ class AcOutages:
             [network.buses.vm_min_pu - wider_pu, network.buses.vm_max_pu + wider_pu]
         )
         self._checked_branches = ~topology.bridges(network) & security.line_outages
-        self._checked_branches[list(security.skipped_branches)] = False
+        self._checked_branches[case.unchecked_branches()] = False
         self._checked_units = case.covered_units()
 
     def name(self, outage: int) -> str:

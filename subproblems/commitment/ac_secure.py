@@ -126,7 +126,8 @@ class SecureOpf:
         margins: Margins | None,
         penalty: float,
     ) -> Optimum:
-        for by_bus in (False, True):
+        # One slack that is spread over the buses cannot balance several islands.
+        for by_bus in (False, True)[self._case.islands > 1 :]:
             if job_cancelled():
                 raise Stopped
             opf = ElasticOpf(visit.model, reduced, soft, margins, active_slack_by_bus=by_bus)

@@ -12,6 +12,8 @@ from cases.commitment.case import CommitmentCase
 from engine.interfaces import Check, Layout
 from subproblems.commitment.ac_bound import AcBound
 from subproblems.commitment.ac_dispatch import AcDispatch
+from subproblems.commitment.contingencies import Contingencies
+from subproblems.commitment.interfaces import InterfaceLimits, angle_limits_mw
 from subproblems.commitment.lines import LineLimits
 from subproblems.commitment.period_rows import MasterRows
 from subproblems.commitment.unit_outages import UnitOutages
@@ -30,6 +32,13 @@ def linear_checks(
         checks.append(Check("lines", lines, periods))
         if case.security.unit_outages:
             checks.append(Check("units", partial(UnitOutages, case, layout, line_risk), periods))
+    if case.security.contingencies:
+        listed = partial(Contingencies, case, layout, line_risk, outage_risk)
+        checks.append(Check("contingencies", listed, periods))
+    if case.interfaces is not None or np.isfinite(angle_limits_mw(case)).any():
+        checks.append(
+            Check("interfaces", partial(InterfaceLimits, case, layout, line_risk), periods)
+        )
     return checks
 
 

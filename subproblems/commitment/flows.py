@@ -37,8 +37,8 @@ class ChanceFlows:
         self.case, self.layout, self.risk = case, layout, risk
         self.dc = DcModel(case.network)
         self.injections = Injections(case, layout)
-        self.site_bus = case.renewables.bus[case.uncertainty.sites]
-        self.direct = self.response_to(self.site_bus)
+        self._errors = case.error_injections()
+        self.direct = self.dc.response(self._errors)
         self._rated = np.isfinite(case.network.branches.emergency_rating_mva) | np.isfinite(
             case.network.branches.rating_mva
         )
@@ -49,10 +49,14 @@ class ChanceFlows:
         unit_injections[buses, np.arange(len(buses))] = 1.0
         return self.dc.response(unit_injections)
 
-    def state(self, values: Floats, period: int) -> FlowState:
+    def exposure(self, values: Floats, period: int) -> Floats:
+        """Branches × the sources of errors, net of the units' answer."""
         shares = values[self.layout["participation"][period]]
         response = self.dc.response(self.injections.at_buses(self.case.units.bus, shares))
-        exposure = self.direct - response[:, None]
+        return self.direct - response[:, None]
+
+    def state(self, values: Floats, period: int) -> FlowState:
+        exposure = self.exposure(values, period)
         worst = np.zeros((2, *exposure.shape))
         for side, sign in enumerate(SIDES):
             worst[side, self._rated] = self.risk[period].worst_case(
@@ -74,9 +78,12 @@ class ChanceFlows:
         `factors` is flows × buses and `errors_mw` flows × sites; signs and weights are folded
         into `factors` and `offset_mw`.
         """
-        total = factors.sum(axis=0)
+        terms, constant_mw = self.injections.weighted(factors.sum(axis=0), period)
+        margin, margin_mw = self.margin_terms(factors, errors_mw, period)
+        return terms + margin, float(constant_mw + offset_mw.sum() + margin_mw)
+
+    def margin_terms(self, factors: Floats, errors_mw: Floats, period: int) -> tuple[Terms, float]:
+        """The part of `flow_terms` that the errors cause."""
         response = errors_mw.sum(axis=1) @ factors[:, self.case.units.bus]
-        terms = self.injections.terms(total, period, movable_only=True)
-        terms.append((self.layout["participation"][period], -response))
-        constant_mw = total @ self.injections.fixed_mw(period) + offset_mw.sum()
-        return terms, float(constant_mw + (factors[:, self.site_bus] * errors_mw).sum())
+        terms: Terms = [(self.layout["participation"][period], -response)]
+        return terms, float((factors @ self._errors * errors_mw).sum())

@@ -47,7 +47,11 @@ class Injections:
         ]
         if "shed" in layout:
             self._sources.append(Source("shed", every_bus, 1.0))
+        if "dc_backward" in layout:
+            extra = np.array([link.backward_loss for link in case.dc_lines])
+            self._sources.append(Source("dc_backward", to_bus, -extra))
         self._standing_loss_mw = self.at_buses(to_bus, [link.loss_mw for link in case.dc_lines])
+        self._standing_loss_mw += case.shunt_mw
 
     def at_buses(self, bus: Ints, amounts: ArrayLike) -> Floats:
         size = len(self._case.network.buses)
@@ -57,7 +61,7 @@ class Injections:
         return -self._case.load_mw[period] - self._standing_loss_mw
 
     def net_mw(self, values: Floats, period: int) -> Floats:
-        loss_mw = values[self._layout["loss"][period]]
+        loss_mw = values[np.atleast_1d(self._layout["loss"][period])][self._case.island]
         net_mw = self.fixed_mw(period) - self._case.loss_share(period) * loss_mw
         for source in self._sources:
             amounts = values[self._layout[source.variable][period]]
@@ -88,7 +92,13 @@ class Injections:
                 loaded = self._case.load_mw[period] > 0
                 columns, slopes = columns[loaded], slopes[loaded]
             terms.append((columns, slopes))
-        return [*terms, (self._layout["loss"][period], -weights @ self._case.loss_share(period))]
+        per_loss = self._case.by_island(weights * self._case.loss_share(period))
+        return [*terms, (self._layout["loss"][period], -per_loss)]
+
+    def weighted(self, weights: Floats, period: int) -> tuple[Terms, float]:
+        """The terms and the constant of `weights · net_mw`."""
+        terms = self.terms(weights, period, movable_only=True)
+        return terms, float(weights @ self.fixed_mw(period))
 
     def overload_mw(self, values: Floats, period: int) -> Floats:
         """The overload that the candidate has paid for on each branch."""

@@ -198,7 +198,6 @@ def test_the_problems_of_all_files_come_at_once(tmp_path):
         ({"load_csv": "period,area_3_mw\n1,8\n2,9\n3,9"}, "no area 3"),
         ({"load_csv": "period,bus_7_mw,bus_10_kw\n1,8,1\n2,9,1\n3,9,1"}, "mean 'bus_10_mw'"),
         ({"forecast_csv": "period,W1\n1,1\n2,1\n3,1"}, "add the column 'PV1'"),
-        ({"three_m": NETWORK + "mpc.branch(1:2, 11) = 0;"}, "2 islands"),
         (
             {
                 "load_csv": with_times(FILES["load.csv"]),

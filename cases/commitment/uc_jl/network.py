@@ -184,6 +184,6 @@ def _require_one_island(label: str, buses: tuple[str, ...], branches: Branches) 
         apart = np.flatnonzero(island != np.bincount(island).argmax())
         raise InputError(
             f"{label}, Buses {listing(excerpt(buses[bus]) for bus in apart)}: no line joins them "
-            f"to the rest, so there are {count:,} islands. Unit commitment needs one: add "
+            f"to the rest, so there are {count:,} islands. An instance needs one: add "
             "'Transmission lines', or study each island by itself."
         )

@@ -2,66 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cases.commitment.case import CommitmentCase
+from cases.errors import InputError
 from cases.network import Bools, Floats
 from cases.tolerances import VOLTAGE_PU, Tolerances
 from gridbender.core.replay import ReplayRequest, Tally
+from gridbender.studies.commitment.replay_flows import Kept, LinearFlows
 from gridbender.studies.commitment.response import Response, by_direction
+from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.schedule import Schedule
-from powerflow.dc import DcModel
 from powerflow.newton import FlowBatch, PowerFlow
-from powerflow.outages import outage_blocks
 
 # Reserves are tabulated exactly, so a unit with a small share gets no allowance to hide in.
 _RESERVE_TOLERANCE_MW = 1e-6
-_BLOCK_ENTRIES = 500_000
-
-
-class _Kept(NamedTuple):
-    """`kept` is limits × samples."""
-
-    family: str
-    limits: Sequence[str]
-    kept: Bools
 
 
 class CommitmentReplay:
-    """Reserves, and DC flows with and without each line. `ac` adds voltages and branch MVA.
+    """Reserves, and DC flows with and without each outage. `ac` adds voltages and branch MVA.
 
     Where the plan has chance limits on them, `ac` adds reactive outputs too.
     """
 
     def __init__(
-        self, case: CommitmentCase, tables: Mapping[str, pd.DataFrame], request: ReplayRequest
+        self,
+        case: CommitmentCase,
+        risk: CommitmentRisk,
+        tables: Mapping[str, pd.DataFrame],
+        request: ReplayRequest,
     ) -> None:
         self._case, self._request = case, request
         self._plan = plan = Schedule.from_tables(case, tables)
         network = case.network
-        self._dc = DcModel(network)
-        self._site_bus = case.renewables.bus[case.uncertainty.sites]
-        self._at_sites = network.connections(self._site_bus)
+        self._at_sites = case.error_injections()
+        if len(case.erring_islands()) > 1:
+            raise InputError("Errors in several islands cannot be replayed. Keep those of one.")
         self._shares = plan.at_buses(case.units.bus, plan.participation)
-        self._flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
         self._lines = network.branch_names()
         self._cost_per_period = sum(plan.costs().values()) / case.periods
         self._response = Response(plan)
+        self._flows = LinearFlows(plan, risk, self._response)
         self._drawn: dict[int, Floats] = {}
         self.periods = case.periods
         self.samples = self._errors_mw(0).shape[1]
         self._drawn = {}
         self.source = "none, as no renewable is uncertain: the plan is replayed as scheduled"
-        if len(self._site_bus):
+        if self._at_sites.size:
             self.source = case.uncertainty.test_description
 
     def details(self) -> dict[str, Any]:
-        notes = ["Unit outages are verified with the plan, and are not replayed."]
-        notes *= self._case.security.unit_outages
+        notes = []
         if self._case.security.ac_outages:
             notes.append("AC states after outages are verified at the forecast, and not replayed.")
         if self._request.ac and not self._case.security.ac:
@@ -74,7 +69,7 @@ class CommitmentReplay:
     def run(self, period: int, samples: slice) -> Tally:
         errors_mw = self._errors_mw(period)[:, samples]
         called_mw, solved = -errors_mw.sum(axis=0), np.ones(errors_mw.shape[1], dtype=bool)
-        groups: list[Iterator[_Kept]] = [self._linear_flows(period, samples)]
+        groups: list[Iterator[Kept]] = [self._flows.kept(period, self._errors_mw(period), samples)]
         totals: dict[str, Floats] = {}
         if self._request.ac:
             flow = PowerFlow(self._case.network)
@@ -104,7 +99,7 @@ class CommitmentReplay:
 
     def _errors_mw(self, period: int) -> Floats:
         """Sites × all the samples. The last period's are kept for its next block."""
-        if not len(self._site_bus):
+        if not self._at_sites.size:
             return np.zeros((0, 1))
         if period not in self._drawn:
             count, seed = self._request.samples, self._request.seed
@@ -114,12 +109,12 @@ class CommitmentReplay:
     def _tolerance_mw(self, period: int) -> float:
         return Tolerances.for_load(self._case.load_mw[period].sum()).limit_mw
 
-    def _reserves(self, period: int, called_mw: Floats, solved: Bools) -> Iterator[_Kept]:
+    def _reserves(self, period: int, called_mw: Floats, solved: Bools) -> Iterator[Kept]:
         plan = self._plan
         if self._case.reserves is not None:
             limit_mw = self._response.held_mw[:, period, None] + _RESERVE_TOLERANCE_MW
             names = ["all upward reserves together", "all downward reserves together"]
-            yield _Kept("reserve", names, ([called_mw, -called_mw] <= limit_mw) & solved)
+            yield Kept("reserve", names, ([called_mw, -called_mw] <= limit_mw) & solved)
         if self._response.by_holders:
             return
         units = np.flatnonzero(plan.participation[period] > 0)
@@ -130,60 +125,10 @@ class CommitmentReplay:
         ):
             names = [f"{side} reserve of {self._case.units.name[unit]}" for unit in units]
             limit_mw = reserve_mw[period, units, None] + _RESERVE_TOLERANCE_MW
-            yield _Kept("reserve", names, (sign * response_mw <= limit_mw) & solved)
+            yield Kept("reserve", names, (sign * response_mw <= limit_mw) & solved)
         if not len(units):
             balanced = np.abs(called_mw) <= self._tolerance_mw(period)
-            yield _Kept("reserve", ["balance with no unit taking part"], (balanced & solved)[None])
-
-    def _linear_flows(self, period: int, samples: slice) -> Iterator[_Kept]:
-        lines, errors_mw = self._case.network.branches, self._errors_mw(period)
-        planned_mw = self._flow_mw[period, :, None]
-        by_site = self._dc.response(self._at_sites)
-        by_side = self._dc.response(self._response.at_buses(period))
-
-        def moved_mw(columns: slice) -> Floats:
-            some_mw = errors_mw[:, columns]
-            return by_site @ some_mw + by_side @ by_direction(-some_mw.sum(axis=0))
-
-        flow_mw = planned_mw + moved_mw(samples)
-        allowance_mw = self._plan.overload_mw[period] + self._tolerance_mw(period)
-        rated = np.flatnonzero(np.isfinite(lines.rating_mva))
-        limit_mw = (lines.rating_mva + allowance_mw)[rated, None]
-        for side, sign in (("forward", 1), ("backward", -1)):
-            names = [f"line {self._lines[line]}, {side}" for line in rated]
-            yield _Kept("line", names, sign * flow_mw[rated] <= limit_mw)
-        if self._case.security.line_outages:
-            # The screen spans all the period's samples, so that every block lists the same limits.
-            reach_mw = np.zeros(len(lines))
-            for columns in _slices(errors_mw.shape[1], len(lines)):
-                reach_mw = np.maximum(reach_mw, np.abs(moved_mw(columns)).max(axis=1))
-            limit_mw = lines.emergency_rating_mva + allowance_mw
-            yield from self._line_outages(planned_mw, reach_mw, flow_mw, limit_mw)
-
-    def _line_outages(
-        self, planned_mw: Floats, reach_mw: Floats, flow_mw: Floats, limit_mw: Floats
-    ) -> Iterator[_Kept]:
-        """Pairs of a line and an outage that no sample can overload share one row."""
-        any_outage = False
-        for lost, factors in outage_blocks(self._dc, self._case.unchecked_branches()):
-            any_outage = True
-            after_mw = planned_mw + factors * planned_mw[lost, 0]
-            room_mw = (limit_mw - reach_mw)[:, None] - np.abs(factors) * reach_mw[lost]
-            room_mw[lost, np.arange(len(lost))] = np.inf
-            for side, sign in (("forward", 1), ("backward", -1)):
-                exposed = np.argwhere(sign * after_mw > room_mw)
-                for rows in _slices(len(exposed), flow_mw.shape[1]):
-                    line, column = exposed[rows].T
-                    moved_mw = factors[line, column, None] * flow_mw[lost[column]]
-                    names = [
-                        f"line {self._lines[watched]}, {side}, when {self._lines[out]} is out"
-                        for watched, out in zip(line, lost[column], strict=True)
-                    ]
-                    kept = sign * (flow_mw[line] + moved_mw) <= limit_mw[line, None]
-                    yield _Kept("line outage", names, kept)
-        if any_outage and np.isfinite(limit_mw).any():
-            always = np.ones((1, flow_mw.shape[1]), dtype=bool)
-            yield _Kept("line outage", ["lines and outages that are not listed"], always)
+            yield Kept("reserve", ["balance with no unit taking part"], (balanced & solved)[None])
 
     def _reactive_room(self, period: int) -> tuple[Bools, Floats, Floats]:
         """The regulated buses, and the least and the most that each can add to its planned MVAr."""
@@ -217,7 +162,10 @@ class CommitmentReplay:
             "q_min_mvar": low_mvar,
             "q_max_mvar": high_mvar,
         }
-        p_mw, q_mvar = plan.injection_mw()[period], plan.injection_mvar()[period]
+        p_mw, q_mvar = (
+            (plan.injection_mw() + self._case.shunt_mw)[period],
+            plan.injection_mvar()[period],
+        )
         asked_mw = p_mw[:, None] + self._at_sites @ errors_mw
         answered_mw = np.zeros((2, errors_mw.shape[1]))
         if self._response.by_holders:
@@ -232,7 +180,7 @@ class CommitmentReplay:
             supplied_mw = supplied_mw - (scheduled.slack_mw if scheduled.converged else 0.0)
         return states, supplied_mw
 
-    def _ac_limits(self, flow: PowerFlow, period: int, states: FlowBatch) -> Iterator[_Kept]:
+    def _ac_limits(self, flow: PowerFlow, period: int, states: FlowBatch) -> Iterator[Kept]:
         buses, lines = self._case.network.buses, self._case.network.branches
         solved = states.converged
         vm_pu, va_deg = np.where(solved, states.vm_pu, 1.0), np.where(solved, states.va_deg, 0.0)
@@ -241,14 +189,14 @@ class CommitmentReplay:
             ("highest", vm_pu <= buses.vm_max_pu[:, None] + VOLTAGE_PU),
         ):
             names = [f"{side} voltage at bus {number}" for number in buses.number]
-            yield _Kept("AC voltage", names, kept & solved)
+            yield Kept("AC voltage", names, kept & solved)
         rated = np.flatnonzero(np.isfinite(lines.rating_mva))
         loading_mva = np.abs(flow.admittance.flows_mva(vm_pu, va_deg)).max(axis=0)
         limit_mva = lines.rating_mva + self._plan.overload_mw[period] + self._tolerance_mw(period)
         names = [f"MVA of line {self._lines[line]}" for line in rated]
-        yield _Kept("AC rating", names, (loading_mva <= limit_mva[:, None])[rated] & solved)
+        yield Kept("AC rating", names, (loading_mva <= limit_mva[:, None])[rated] & solved)
 
-    def _reactive_limits(self, period: int, states: FlowBatch) -> Iterator[_Kept]:
+    def _reactive_limits(self, period: int, states: FlowBatch) -> Iterator[Kept]:
         """The power flow stops a bus at its limit, so one that is there has broken it."""
         regulated, low_mvar, high_mvar = self._reactive_room(period)
         numbers = self._case.network.buses.number[regulated]
@@ -259,9 +207,4 @@ class CommitmentReplay:
         ):
             names = [f"{side} reactive output at bus {number}" for number in numbers]
             kept = (room_mvar[regulated] > rounding_mvar) & states.converged
-            yield _Kept("AC reactive", names, kept)
-
-
-def _slices(count: int, entries_each: int) -> Iterator[slice]:
-    step = max(1, _BLOCK_ENTRIES // max(1, entries_each))
-    return (slice(first, first + step) for first in range(0, count, step))
+            yield Kept("AC reactive", names, kept)

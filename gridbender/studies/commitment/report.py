@@ -109,6 +109,8 @@ def _reserves(plan: Schedule) -> Iterator[Figure]:
 def _prices(case: CommitmentCase, price: Floats) -> Figure:
     plot, hours = period_plot("Price (per MWh)", case.periods)
     weights = np.array([case.loss_share(period) for period in range(case.periods)])
+    weights *= case.by_island(case.load_mw)[:, case.island] + 1e-9
+    weights /= weights.sum(axis=1, keepdims=True)
     plot.band(hours, price.min(axis=1), price.max(axis=1), "All buses", BAND)
     plot.steps(hours, (price * weights).sum(axis=1), "Mean, weighted by load", svg.BLUE)
     return Figure("Prices", plot.svg(), "The cost of one more MWh, with the commitment held.")

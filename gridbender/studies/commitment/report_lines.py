@@ -41,8 +41,7 @@ class _Loadings:
     def __init__(self, plan: Schedule) -> None:
         case = plan.case
         self._network, self._dc = case.network, DcModel(case.network)
-        site_bus = case.renewables.bus[case.uncertainty.sites]
-        self._by_site = self._dc.response(case.network.connections(site_bus))
+        self._by_site = self._dc.response(case.error_injections())
         self._response = self._dc.response(plan.at_buses(case.units.bus, plan.participation).T)
 
     def worst(

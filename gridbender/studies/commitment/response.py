@@ -26,6 +26,8 @@ class Response:
         self.by_holders = case.reserves is not None and not case.uncertainty.has_errors
         is_up = np.zeros(0) if case.reserves is None else 1.0 * case.reserves.is_up
         holdings_mw = np.array([is_up @ plan.product_mw, (1 - is_up) @ plan.product_mw])
+        if len(erring := case.erring_islands()):
+            holdings_mw *= np.isin(case.island[self._bus], erring)
         total_mw = holdings_mw.sum(axis=2, keepdims=True)
         self.held_mw = total_mw[..., 0] + np.sum([plan.reserve_up_mw, plan.reserve_down_mw], axis=2)
         self._shares = np.zeros(holdings_mw.shape)

@@ -36,6 +36,7 @@ _FORMAT_1_VARIABLES = (
 )
 # The epsilon that `security.ac_errors` gives each family of a commitment's AC replay.
 _AC_EPSILONS = {"AC voltage": "voltage", "AC reactive": "reactive", "AC rating": "line"}
+_LINEAR_EPSILONS = {"interface": "line", "unit outage": "line"}
 
 
 class CommitmentStudy(Study):
@@ -56,9 +57,14 @@ class CommitmentStudy(Study):
         load_mw = case.load_mw.sum(axis=1)
         listed = security.listed_branches
         outages = "line outages" if listed is None else f"line outages ({len(listed):,} listed)"
+        units = security.listed_units
+        unit_outages = "unit outages" + ("" if units is None else f" ({len(units):,} listed)")
+        others, interfaces = len(security.contingencies), len(case.interfaces or ())
         switches = {
             outages: security.line_outages,
-            "unit outages": security.unit_outages,
+            unit_outages: security.unit_outages,
+            f"{others:,} other contingenc{'y' if others == 1 else 'ies'}": others > 0,
+            f"{interfaces:,} interface{'s' * (interfaces != 1)}": interfaces > 0,
             "AC feasibility": security.ac,
             "AC chance limits": security.ac_errors,
             f"AC outages (voltage band {security.outage_voltage_margin_pu:g} p.u. wider)": (
@@ -68,7 +74,7 @@ class CommitmentStudy(Study):
         skipped = case.skipped_outages()
         return [
             f"Network: {len(case.network.buses):,} buses and {len(case.network.branches):,} "
-            "branches in service.",
+            f"branches in service{f', in {case.islands:,} islands' * (case.islands > 1)}.",
             f"Load: {case.periods} hourly periods, from {load_mw.min():,.1f} to "
             f"{load_mw.max():,.1f} MW.",
             f"Units: {len(case.units):,}, with {case.units.p_max_mw.max(axis=0).sum():,.1f} MW.",
@@ -109,11 +115,11 @@ class CommitmentStudy(Study):
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
         from gridbender.studies.commitment.replay import CommitmentReplay
 
-        return CommitmentReplay(self.case, tables, request)
+        return CommitmentReplay(self.case, self.risk, tables, request)
 
     def target(self, family: str) -> float:
         promised = _AC_EPSILONS if self.case.security.ac_errors else {}
-        return super().target(promised.get(family, family))
+        return super().target((_LINEAR_EPSILONS | promised).get(family, family))
 
     def explain(self, outcome: LoopResult, master: Master, stop: Stop) -> list[str]:
         from gridbender.studies.commitment.diagnose import explain_commitment
@@ -133,7 +139,8 @@ class CommitmentStudy(Study):
 
     def useful_workers(self) -> int:
         case = self.case
-        if not (case.security.ac or case.security.line_outages or case.security.unit_outages):
+        checks = case.security
+        if not (checks.ac or checks.line_outages or checks.unit_outages or checks.contingencies):
             return 0
         return min(case.periods, len(case.network.buses) * case.periods // _WORK_PER_WORKER)
 

@@ -12,6 +12,11 @@ from cases.network import Floats, Ints
 from engine.interfaces import Layout
 from engine.state import Plan
 from gridbender.core.frames import long_table
+from gridbender.studies.commitment.listed_tables import (
+    interface_table,
+    listed_warnings,
+    outage_details,
+)
 from gridbender.studies.commitment.product_tables import product_tables, product_warnings
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.schedule import Schedule
@@ -34,9 +39,15 @@ def tabulate_commitment(
         _share_reactive_power(case, schedule)
     else:
         schedule.va_deg = dc.angles_deg(schedule.lossless_injection_mw().T).T
-    price = plan.findings["master"][0]["extra_load"]
+    # Where load may be shed, so may one more MW of it.
+    ceiling = np.where(case.load_mw >= 0, case.shedding_prices(), np.inf)
+    price = np.minimum(plan.findings["master"][0]["extra_load"], ceiling)
     relaxation = plan.findings.get("relaxation", [{}])[0]
-    hull = {name: relaxation[name] for name in ["convex_hull_price"] if name in relaxation}
+    hull = {
+        name: np.minimum(relaxation[name], ceiling)
+        for name in ["convex_hull_price"]
+        if name in relaxation
+    }
     tables = {
         **_equipment_tables(case, schedule),
         "buses": long_table(
@@ -51,13 +62,11 @@ def tabulate_commitment(
             **hull,
         ),
         "branches": _branch_table(case, schedule, dc),
+        **interface_table(schedule, dc),
         **product_tables(schedule, plan.findings["master"][0].get("extra_reserve")),
     }
-    left_out = np.flatnonzero(
-        dc.bridges & case.listed_branches() & case.security.line_outages
-    ).tolist()
     details = {
-        "outages_left_out": [case.network.branch_name(branch) for branch in left_out],
+        **outage_details(case, dc),
         "outages_skipped": case.skipped_outages(),
         "loss_mwh": float(schedule.loss_mw().sum()),
         "shed_mwh": float(schedule.shed_mw.sum()),
@@ -81,7 +90,9 @@ def _schedule(case: CommitmentCase, risk: CommitmentRisk, plan: Plan, layout: La
     shares = np.maximum(values("participation", units), 0.0) * on
     if not risk.uncertain:
         # Any factors would do, so follow the units' sizes.
-        weights = on * np.maximum(case.units.p_max_mw, 1e-9)
+        weights = on * np.where(
+            case.may_participate(), np.maximum(case.units.p_max_mw, 1e-9), 1e-30
+        )
         shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     return Schedule(
         case=case,
@@ -105,6 +116,7 @@ def _schedule(case: CommitmentCase, risk: CommitmentRisk, plan: Plan, layout: La
         vm_pu=np.ones((case.periods, buses)),
         va_deg=np.zeros((case.periods, buses)),
         product_mw=_product_mw(case, plan, layout),
+        interface_overload_mw=values("interface_overload", len(case.interfaces or ())),
     )
 
 
@@ -238,4 +250,4 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
         if names := details[key]:
             more = f" and {len(names) - 5:,} more, listed in summary.json" if len(names) > 5 else ""
             warnings.append(f"{opening}: {', '.join(names[:5])}{more}.")
-    return tuple(warnings)
+    return (*warnings, *listed_warnings(schedule, details))

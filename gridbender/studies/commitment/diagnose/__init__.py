@@ -39,6 +39,17 @@ _CUT_FAMILIES = {
         f"add reserve on the far side of that line, {OVERLOAD}, or set "
         "security.unit_outages = false",
     ),
+    "angle": ("carries {} MW more than its angle limit allows", f"widen that limit, or {SHED}"),
+    "interface": ("is {} MW beyond its limit", f"widen that limit, {OVERLOAD}, or {SHED}"),
+    "contingency-cover": (
+        "is {} MW out of balance",
+        f"add capacity, {SHED}, or name that contingency in security.skip_outages",
+    ),
+    "contingency": (
+        "is {} MW over its rating",
+        f"raise its emergency rating, {OVERLOAD}, or name that contingency in "
+        "security.skip_outages",
+    ),
 }
 
 
@@ -117,7 +128,7 @@ def _contradictions(case: CommitmentCase, master: CommitmentMaster) -> list[str]
 def _capacity(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
     """What plain sums show."""
     units, sites, stores = case.units, case.renewables, case.storage
-    load_mw, on = case.load_mw.sum(axis=1), master.layout["on"]
+    load_mw, on = (case.load_mw + case.shunt_mw).sum(axis=1), master.layout["on"]
     most_mw = units.p_max_mw.sum(axis=1) + sites.forecast_mw.sum(axis=1)
     most_mw += stores.power_mw @ stores.efficiency
     least_mw = (units.p_min_mw * master.program.lower[on]).sum(axis=1) + sites.minimum_mw.sum(
@@ -186,7 +197,7 @@ def _families(
     cuts, first = list(master.cuts.values()), master.program.matrix.shape[0]
     for name, (verdict, remedy) in _CUT_FAMILIES.items():
         members = [row for row, cut in enumerate(cuts) if cut.family == name]
-        if risk.uncertain:
+        if risk.uncertain and name not in ("angle", "contingency-cover"):
             remedy = f"{epsilon} (the flow includes its margin for forecast errors), {remedy}"
         if members:
             origins = [cuts[row].origin for row in members]
@@ -211,7 +222,7 @@ def _balance(case: CommitmentCase, master: CommitmentMaster, stop: Stop) -> _Fam
             startup_limit_mw=units.p_max_mw + unlimited,
             shutdown_limit_mw=units.p_max_mw + unlimited,
         )
-        security = replace(case.security, unit_outages=False)
+        security = replace(case.security, unit_outages=False, contingencies=())
         no_reserve = np.zeros(case.periods)
         simple = replace(case, units=nimble, security=security, system_reserve_mw=no_reserve)
         other = CommitmentMaster(replace(simple, reserves=None), None)
@@ -219,13 +230,14 @@ def _balance(case: CommitmentCase, master: CommitmentMaster, stop: Stop) -> _Fam
 
     cause: list[str] = []
 
-    def describe(period: int, excess_mw: float) -> str:
+    def describe(row: int, excess_mw: float) -> str:
+        period, island = divmod(row, case.islands)
         if not cause:
             cause.append("ramp limits" if ramps_are_the_cause() else "ranges and minimum times")
         side = "above" if excess_mw > 0 else "short of"
         return (
             f"period {period + 1}: the units' {cause[0]} leave supply {amount(excess_mw)} MW "
-            f"{side} load"
+            f"{side} load{f' in {case.island_name(island)}' * (case.islands > 1)}"
         )
 
     remedy = "relax the units' ramp_up_mw, ramp_down_mw, min_up_h, min_down_h, p_min_mw or initial "

@@ -77,7 +77,8 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
     case, shares = plan.case, plan.participation
     unit = in_period("unit", case.units.name)
 
-    ledger.within("participation", shares, 0.0, plan.on, _SHARE_TOLERANCE, "", unit)
+    most = plan.on * (case.may_participate() | (not risk.uncertain))
+    ledger.within("participation", shares, 0.0, most, _SHARE_TOLERANCE, "", unit)
     total = np.where(case.needs_participation | (plan.on > 0.5).any(axis=1), 1.0, 0.0)
     ledger.equal("participation", shares.sum(axis=1), total, _SHARE_TOLERANCE, "", period_name)
     for name, need_mw, held_mw in (
@@ -132,7 +133,7 @@ def _other_injections(
     if links:
         rows = [link.row for link in links]
         line = in_period("DC line", rows)
-        low_mw, high_mw = [k.p_min_mw for k in links], [k.p_max_mw for k in links]
+        low_mw, high_mw = np.transpose([link.range_mw for link in links])
         listed_mw = LongTable(tables, "dc_lines", "line", rows, case.periods)["p_to_mw"]
         ledger.within("DC line", plan.link_mw, low_mw, high_mw, tolerance_mw, "MW", line)
         ledger.equal("DC line", listed_mw, plan.delivered_mw(), tolerance_mw, "MW", line)

@@ -23,8 +23,7 @@ def verify_ac_errors(
     case, source_bus = plan.case, plan.reactive_buses()
     flow = PowerFlow(case.network)
     epsilons = {family: case.uncertainty.epsilon(family) for family in _FAMILIES}
-    site_bus = case.renewables.bus[case.uncertainty.sites]
-    errors_mva = case.network.connections(site_bus).astype(np.complex128)
+    errors_mva = case.error_injections().astype(np.complex128)
     shares = plan.at_buses(case.units.bus, plan.participation)
     generated_mvar = plan.at_buses(source_bus, plan.reactive_mvar())
     ranges_mvar = [plan.at_buses(source_bus, limit) for limit in plan.reactive_ranges_mvar()]

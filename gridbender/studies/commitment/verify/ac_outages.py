@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cases.network import Floats, Network
+from cases.network import Floats
 from cases.tolerances import VOLTAGE_PU
 from gridbender.core.ledger import Ledger
 from gridbender.studies.commitment.verify.schedule import Schedule
@@ -35,23 +34,15 @@ def verify_ac_outages(plan: Schedule, ledger: Ledger, tolerance_mva: Floats) -> 
     branches = np.arange(len(network.branches))
     if security.line_outages:
         as_planned = {period: dispatches.of(period) for period in range(case.periods)}
-        for lost in np.setdiff1d(branches[~bridges(network)], security.skipped_branches):
+        for lost in np.setdiff1d(branches[~bridges(network)], case.unchecked_branches()):
             left = np.delete(branches, int(lost))
-            flow = PowerFlow(_with_branches(network, left))
+            flow = PowerFlow(network.without([int(lost)]))
             states.verify(f"line {network.branch_name(int(lost))}", flow, left, as_planned)
     flow, running = PowerFlow(network), plan.on > 0.5
     for unit in np.flatnonzero(case.covered_units() & running.any(axis=0)).tolist():
         periods = np.flatnonzero(running[:, unit]).tolist()
         without = {period: dispatches.of(period, unit) for period in periods}
         states.verify(f"unit {case.units.name[unit]}", flow, branches, without)
-
-
-def _with_branches(network: Network, kept: np.ndarray) -> Network:
-    lines = network.branches
-    arrays = [column.name for column in fields(lines) if column.name != "name"]
-    columns = {column: getattr(lines, column)[kept] for column in arrays}
-    names = tuple(lines.label[kept]) if lines.name else ()
-    return replace(network, branches=replace(lines, name=names, **columns))
 
 
 class _Dispatches:

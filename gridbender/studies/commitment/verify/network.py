@@ -10,7 +10,9 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from ambiguity import RiskModel
+from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
+from cases.tolerances import ANGLE_DEG
 from gridbender.core.ac_state import verify_ac_state
 from gridbender.core.ledger import (
     Ledger,
@@ -22,6 +24,7 @@ from gridbender.core.ledger import (
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.ac_errors import verify_ac_errors
 from gridbender.studies.commitment.verify.ac_outages import verify_ac_outages
+from gridbender.studies.commitment.verify.listed import verify_contingencies, verify_interfaces
 from gridbender.studies.commitment.verify.schedule import Schedule
 from powerflow.admittance import Admittance
 from powerflow.dc import DcModel
@@ -49,6 +52,10 @@ def verify_network(
             flows.verify_unit_outages(period, margins_mw)
     if case.security.line_outages:
         flows.verify_line_outages(risk.line_outage)
+    verify_contingencies(plan, risk, ledger, tolerance_mw)
+    verify_interfaces(plan, risk, tables, ledger, tolerance_mw)
+    if case.has_dc_angle_limits:
+        flows.verify_angles()
     at_from, at_to = flows.flow_mw + 0j, -flows.flow_mw + 0j
     if case.security.ac:
         _verify_ac(plan, ledger, tolerance_mw)
@@ -56,11 +63,15 @@ def verify_network(
         ends = Admittance(case.network).flows_mva(plan.vm_pu.T, plan.va_deg.T)
         at_from, at_to = ends[0].T, ends[1].T
     else:
-        loss_mw, allowed = plan.loss_mw(), tolerance_mw[:, 0]
-        ledger.equal("power balance", loss_mw, 0.0, allowed, "MW", period_name)
+        where = partial(_island_in_period, case)
+        ledger.equal("power balance", plan.loss_mw(), 0.0, tolerance_mw, "MW", where)
     for end, flow_mva in (("from", at_from), ("to", at_to)):
         listed_mva = listed[f"p_{end}_mw"] + 1j * listed[f"q_{end}_mvar"]
         ledger.equal("listed flows", listed_mva, flow_mva, tolerance_mw, "MVA", flows.line)
+
+
+def _island_in_period(case: CommitmentCase, period: int, island: int) -> str:
+    return f"{case.island_name(island)} in " * (case.islands > 1) + period_name(period)
 
 
 def _verify_ac(plan: Schedule, ledger: Ledger, tolerance_mvar: Floats) -> None:
@@ -110,8 +121,9 @@ class _Flows:
         self._plan, self._ledger, self._tolerance_mw = plan, ledger, tolerance_mw[:, 0]
         self._network = case.network
         self._dc = DcModel(case.network)
-        self.flow_mw = self._dc.flows_mw(plan.lossless_injection_mw().T).T
-        self._by_site = self._shift_factors(case.renewables.bus[case.uncertainty.sites])
+        self._injection_mw = plan.lossless_injection_mw().T
+        self.flow_mw = self._dc.flows_mw(self._injection_mw).T
+        self._by_site = self._dc.response(case.error_injections())
         self._response = self._dc.response(plan.at_buses(case.units.bus, plan.participation).T).T
         self._emergency_mw = case.network.branches.emergency_rating_mva + plan.overload_mw
 
@@ -133,6 +145,14 @@ class _Flows:
         where = partial(self.line, period)
         self._ledger.limit("line limit", excess_mw, self._tolerance_mw[period], "MW", where)
         return margins_mw
+
+    def verify_angles(self) -> None:
+        lines, va_deg = self._network.branches, self._dc.angles_deg(self._injection_mw).T
+        across_deg = va_deg[:, lines.from_bus] - va_deg[:, lines.to_bus]
+        band_deg = lines.angle_min_deg, lines.angle_max_deg
+        self._ledger.within(
+            "angle difference", across_deg, *band_deg, ANGLE_DEG, "degrees", self.line
+        )
 
     def verify_line_outages(self, risks: list[RiskModel]) -> None:
         """(30), (31). A pair's exact margin is worked out wherever a bound on it does not do."""

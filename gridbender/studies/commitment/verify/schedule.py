@@ -41,6 +41,7 @@ class Schedule:
     vm_pu: Floats
     va_deg: Floats
     product_mw: Floats
+    interface_overload_mw: Floats
 
     @classmethod
     def from_tables(cls, case: CommitmentCase, tables: Mapping[str, pd.DataFrame]) -> Schedule:
@@ -55,6 +56,10 @@ class Schedule:
             links = LongTable(tables, "dc_lines", "line", [k.row for k in case.dc_lines], periods)
             link_mw = links["p_from_mw"]
             link_mvar = np.hstack([links["q_from_mvar"], links["q_to_mvar"]])
+        interface_overload_mw = np.zeros((periods, 0))
+        if case.interfaces is not None:
+            listed = LongTable(tables, "interfaces", "name", case.interfaces.name, periods)
+            interface_overload_mw = listed["overload_mw"]
         return cls(
             case=case,
             on=units["on"],
@@ -77,14 +82,15 @@ class Schedule:
             vm_pu=buses["vm_pu"],
             va_deg=buses["va_deg"],
             product_mw=_holdings_mw(case, tables),
+            interface_overload_mw=interface_overload_mw,
         )
 
     def at_buses(self, bus: Ints, amounts: Floats) -> Floats:
         return np.ascontiguousarray(self.case.network.sum_by_bus(bus, amounts.T).T)
 
     def delivered_mw(self) -> Floats:
-        links = self.case.dc_lines
-        return self.link_mw * [1 - k.loss_fraction for k in links] - [k.loss_mw for k in links]
+        each = [link.delivered_mw(self.link_mw[:, k]) for k, link in enumerate(self.case.dc_lines)]
+        return np.reshape(each, self.link_mw.T.shape).T
 
     def injection_mw(self) -> Floats:
         """Generation less load at each bus. Their sum is the period's loss."""
@@ -96,15 +102,17 @@ class Schedule:
             + self.at_buses(self._link_buses(), np.hstack([-self.link_mw, self.delivered_mw()]))
             + self.shed_mw
             - case.load_mw
+            - case.shunt_mw
         )
 
     def loss_mw(self) -> Floats:
-        return self.injection_mw().sum(axis=1)
+        """Periods × islands."""
+        return self.case.by_island(self.injection_mw())
 
     def lossless_injection_mw(self) -> Floats:
         """The injections of the DC flows, with the loss spread in proportion to load."""
         shares = np.array([self.case.loss_share(period) for period in range(self.case.periods)])
-        return self.injection_mw() - shares * self.loss_mw()[:, None]
+        return self.injection_mw() - shares * self.loss_mw()[:, self.case.island]
 
     def injection_mvar(self) -> Floats:
         """Shed load keeps its power factor."""
@@ -171,6 +179,11 @@ class Schedule:
             costs["load_shedding"] = _priced(self.shed_mw, case.shedding_prices())
         if security.overload_cost is not None:
             costs["overload"] = _priced(self.overload_mw, case.overload_prices())
+        if (
+            case.interfaces is not None
+            and np.isfinite(price := case.interfaces.overload_cost).any()
+        ):
+            costs["interface_overload"] = _priced(self.interface_overload_mw, price)
         if case.reserve_shortfall_cost is not None:
             short_mw = self.reserve_shortfall_mw()
             costs["reserve_shortfall"] = _priced(short_mw, case.reserve_shortfall_cost)
