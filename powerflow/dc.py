@@ -71,15 +71,23 @@ class DcModel:
 
     def shift_factors(self, branches: Ints) -> Floats:
         """(len, B): flow on each branch per MW sent from each bus to its reference."""
-        branches = np.asarray(branches, dtype=np.int64)
-        factors = np.zeros((len(branches), len(self.network.buses)))
-        factors[:, self._free] = self._solve(self._angle_to_flow[branches].toarray().T).T
-        return factors
+        return self._by_bus(self._angle_to_flow[np.asarray(branches, dtype=np.int64)])
+
+    def summed_shift_factors(self, branches: Ints, weights: Floats) -> Floats:
+        """(K, B): the same for each of K weighted sums of flows. Both arguments are (K, terms)."""
+        count, terms = branches.shape
+        entries = weights.ravel(), branches.ravel(), terms * np.arange(count + 1)
+        sums = sparse.csr_array(entries, (count, len(self.network.branches)))
+        return self._by_bus(sums @ self._angle_to_flow)
 
     @cached_property
     def bridges(self) -> Bools:
         """Branches whose outage splits the network."""
         return topology.bridges(self.network)
+
+    def transfer_factors(self, across: Ints) -> Floats:
+        """(L, len): the flow on every branch per MW sent between the ends of each of `across`."""
+        return self._angle_to_flow @ self._solve(self._links[across].toarray().T)
 
     def outage_factors(self, outages: Ints) -> Floats:
         """(L, len): the share of each lost branch's flow that moves to every branch."""
@@ -87,10 +95,15 @@ class DcModel:
         if self.bridges[outages].any():
             name = self.network.branch_name(int(outages[self.bridges[outages]][0]))
             raise ValueError(f"Losing branch {name} splits the network: it has no outage factors.")
-        factors = self._angle_to_flow @ self._solve(self._links[outages].toarray().T)
+        factors = self.transfer_factors(outages)
         own = outages, np.arange(len(outages))
         factors /= 1 - factors[own]
         factors[own] = -1
+        return factors
+
+    def _by_bus(self, by_angle: sparse.csr_array) -> Floats:
+        factors = np.zeros((by_angle.shape[0], len(self.network.buses)))
+        factors[:, self._free] = self._solve(by_angle.toarray().T).T
         return factors
 
     def _solve(self, right: Floats) -> Floats:

@@ -17,6 +17,7 @@ from subproblems.commitment.outage_screen import OutageScreen
 from subproblems.commitment.pockets import Pockets
 
 _PAIRS_AT_ONCE = 2000
+_CUTS_PER_PERIOD = (6, 30)
 # A row over more buses than this waits a round, if its cosine with a worse one is over `_ALIKE`.
 _LONG_ROW, _ALIKE = 500, 0.99
 
@@ -59,7 +60,7 @@ class LineLimits:
         skipped = case.unchecked_branches()
         self._screen = OutageScreen(self._flows.dc, skipped) if case.security.line_outages else None
         self._pockets = Pockets(case, layout) if round_pockets else None
-        self._most_cuts = max(6, len(case.network.branches) // 100)
+        self._most_cuts = int(np.clip(len(case.network.branches) // 100, *_CUTS_PER_PERIOD))
 
     def solve(self, candidate: Candidate, task: Task) -> Outcome:
         period = task.index
@@ -102,9 +103,9 @@ class LineLimits:
 
     def _factors(self, breaches: list[_Breach]) -> Floats:
         """Breaches × buses."""
-        dc = self._flows.dc
-        rows = [breach.weights @ dc.shift_factors(breach.pair) for breach in breaches]
-        return np.reshape(rows, (len(breaches), len(self._network.buses)))
+        pairs = np.array([breach.pair for breach in breaches], dtype=np.int64).reshape(-1, 2)
+        weights = np.reshape([breach.weights for breach in breaches], (-1, 2))
+        return self._flows.dc.summed_shift_factors(pairs, weights)
 
     def _normal_breaches(self, state: FlowState, tolerance_mw: float) -> list[_Breach]:
         rating_mw = self._network.branches.rating_mva

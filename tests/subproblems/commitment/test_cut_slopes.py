@@ -177,3 +177,12 @@ def test_the_outage_screen_misses_nothing(seed):
     }
     lines, lost, _, _ = OutageScreen(dc).suspects(flow_mw, bound_mw, limit_mw)
     assert set(zip(lines, lost, strict=True)) == expected
+
+    # With no margins, a line's worst outage is enough.
+    limit_mw -= bound_mw + 1
+    after_mw = np.abs(flow_mw[:, None] + factors * flow_mw[outages]) - limit_mw[:, None]
+    after_mw[outages, np.arange(len(outages))] = 0.0
+    lines, _, _, excess_mw = OutageScreen(dc).suspects(flow_mw, 0 * bound_mw, limit_mw)
+    worst_mw = np.zeros(len(flow_mw))
+    np.maximum.at(worst_mw, lines, excess_mw)
+    assert worst_mw == pytest.approx(np.maximum(after_mw.max(axis=1), 0.0), abs=1e-8)
