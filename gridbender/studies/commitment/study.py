@@ -20,13 +20,14 @@ from gridbender.core.ledger import Ledger
 from gridbender.core.replay import Replay, ReplayRequest
 from gridbender.core.risk import describe_risk
 from gridbender.core.study import Study, Tables, Tabulated
-from gridbender.studies.commitment.diagnose.gap import why_ac_gap_is_open
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.tables import tabulate_commitment
 from gridbender.studies.commitment.verify import verify_commitment
 
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
+# The same where the only work is to screen line outages, with no errors.
+_SCREENING_PER_WORKER = 100_000
 # In column order. A study had those of them that its inputs called for.
 _FORMAT_1_VARIABLES = (
     *("on", "start", "stop", "warm_start", "p", "segment", "segment_full", "participation"),
@@ -127,6 +128,8 @@ class CommitmentStudy(Study):
         return explain_commitment(self.case, self.risk, outcome, master, stop)
 
     def why_gap_is_open(self, outcome: LoopResult, master: Master) -> str:
+        from gridbender.studies.commitment.diagnose.gap import why_ac_gap_is_open
+
         if not self.case.security.ac:
             return super().why_gap_is_open(outcome, master)
         return why_ac_gap_is_open(outcome.state, master, self.case)
@@ -138,11 +141,14 @@ class CommitmentStudy(Study):
         return SavedModel(saved, keep_local_cuts=not self.case.security.ac)
 
     def useful_workers(self) -> int:
-        case = self.case
-        checks = case.security
-        if not (checks.ac or checks.line_outages or checks.unit_outages or checks.contingencies):
+        case, security = self.case, self.case.security
+        work = len(case.network.buses) * case.periods
+        if security.ac or security.unit_outages or security.contingencies:
+            return min(case.periods, work // _WORK_PER_WORKER)
+        if not security.line_outages or np.isinf(case.network.branches.emergency_rating_mva).all():
             return 0
-        return min(case.periods, len(case.network.buses) * case.periods // _WORK_PER_WORKER)
+        each = _WORK_PER_WORKER if case.uncertainty.has_errors else _SCREENING_PER_WORKER
+        return min(case.periods, work // each)
 
 
 def _describe_reserve_and_prices(case: CommitmentCase) -> Iterator[str]:
