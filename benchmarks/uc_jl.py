@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from statistics import geometric_mean
 
 import pandas as pd
 
@@ -48,6 +49,8 @@ def run(options: Options) -> pd.DataFrame:
                 row["baseline_status"] = whole["status"]
                 row["ratio"] = whole["seconds"] / ours["seconds"]
             rows.append(row)
+    if ratios := [row["ratio"] for row in rows if "ratio" in row]:
+        rows.append({"case": "geometric mean", "ratio": geometric_mean(ratios)})
     return pd.DataFrame(rows)
 
 

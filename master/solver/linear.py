@@ -41,8 +41,12 @@ class LinearProgram:
         new = [cut for key, cut in cuts.items() if key not in known]
         if gone:
             self._delete_rows(gone)
-        self._add_rows(new)
-        self.cuts = kept + new
+        self.cuts = kept
+        self.add_cuts(new)
+
+    def add_cuts(self, cuts: Sequence[Cut]) -> None:
+        self._add_rows(cuts)
+        self.cuts = [*self.cuts, *cuts]
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
@@ -107,9 +111,10 @@ class LinearProgram:
     def set_basis(self, basis: Any) -> None:
         self._highs.setBasis(basis)
 
-    def row_duals(self) -> Floats:
-        """Those of the program's own rows, at the last solve."""
-        return np.array(self._highs.getSolution().row_dual[: self._program.matrix.shape[0]])
+    def row_duals(self, with_cuts: bool = False) -> Floats:
+        """Those of the program's own rows at the last solve, and then of the cuts if asked."""
+        duals = np.array(self._highs.getSolution().row_dual)
+        return duals if with_cuts else duals[: self._program.matrix.shape[0]]
 
     def reduced_costs(self) -> Floats:
         """The cost of one more unit of each column, held ones included."""

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from engine.executor import Executor, TaskReport
 from engine.interfaces import Candidate, Check
+from engine.jobs import SharedWork
 from engine.loop import Loop
 from engine.runtime import Runtime
 from engine.start import start_executor
@@ -44,8 +45,8 @@ class Stage:
 class Measurement:
     """Tasks start on a clock that reads 0 once the workers are up and the master is built.
 
-    `master_s` is all the time outside the stages, taking in their cuts included. Where the solve
-    took another path than the baseline, `same_tasks_s` is the time of the baseline's tasks.
+    `master_s` is all the time outside the stages and the `shared` work, taking in cuts included.
+    Where the solve took another path than the baseline, `same_tasks_s` is the time of its tasks.
     """
 
     workers: int
@@ -55,6 +56,11 @@ class Measurement:
     stages: list[Stage]
     weak_s: float | None = None
     same_tasks_s: float | None = None
+    shared: Sequence[SharedWork] = ()
+
+    @property
+    def shared_s(self) -> float:
+        return sum(work.seconds for work in self.shared)
 
     @property
     def subproblems_s(self) -> float:
@@ -71,10 +77,14 @@ class _Recorder:
     def __init__(self, executor: Runtime, stop: Stop) -> None:
         self._executor, self._stop = executor, stop
         self.stages: list[Stage] = []
+        self.shared: list[SharedWork] = []
         self.began_s = 0.0
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._executor, name)
+
+    def note_work(self, work: SharedWork) -> None:
+        self.shared.append(work)
 
     def load(self, checks: Sequence[Check]) -> None:
         self._executor.load(checks)
@@ -128,7 +138,8 @@ def measure(
             master, checks, cast(Executor, solving), gap=study.solver.gap, stop=stop
         ).run()
         stop.raise_if_requested()
-        master_s = stop.elapsed_s - solving.began_s - sum(each.seconds for each in solving.stages)
+        master_s = stop.elapsed_s - solving.began_s
+        master_s -= sum(each.seconds for part in (solving.stages, solving.shared) for each in part)
         same_tasks_s = weak_s = None
         if baseline and not _same_path(baseline, solving.stages):
             same_tasks_s = _replay_s(executor, checks, baseline, 1, stop)
@@ -136,7 +147,9 @@ def measure(
             weak_s = _replay_s(executor, checks, baseline, workers, stop)
     summary, _ = conclude(study, master, outcome, stop)
     startup_s = solving.began_s - started_s
-    return Measurement(workers, summary, startup_s, master_s, solving.stages, weak_s, same_tasks_s)
+    return Measurement(
+        workers, summary, startup_s, master_s, solving.stages, weak_s, same_tasks_s, solving.shared
+    )
 
 
 def _same_path(first: Sequence[Stage], second: Sequence[Stage]) -> bool:

@@ -9,7 +9,9 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
+from engine.jobs import SharedWork
 from engine.schedule import History, Schedule
 from gridbender.runs.scale.measure import Stage
 
@@ -40,6 +42,17 @@ class Projection:
             ]
         seconds, _ = _simulate(sample, workers, copies, self.delay_s, self.queued_s)
         return seconds if sample is stages else seconds * _busy_s(stages) / _busy_s(sample)
+
+    def shared_s(self, shared: Sequence[SharedWork], workers: int) -> float:
+        """The master's shared work goes in waves of a piece for each worker."""
+        total_s, delay_s = 0.0, self.delay_s if workers > 1 else 0.0
+        for _, named in groupby(shared, lambda work: work.name):
+            works = list(named)
+            whole_s = [work.seconds for work in works if work.pieces == 1]
+            waves_s = [max(whole_s[k : k + workers]) for k in range(0, len(whole_s), workers)]
+            waves_s += [w.seconds / min(workers, w.pieces) for w in works if w.pieces > 1]
+            total_s += sum(waves_s) + delay_s * len(waves_s)
+        return total_s
 
 
 def _busy_s(stages: Sequence[Stage]) -> float:

@@ -22,6 +22,7 @@ COLUMNS = [
     *("projected_subproblems_s", "projection_error"),
     *("weak_s", "weak_efficiency", "projected_weak_s"),
     *("tasks", "iterations", "status", "objective"),
+    *("shared_s", "projected_shared_s"),
 ]
 _MOST_TIMELINE_ROWS = 32
 
@@ -37,6 +38,7 @@ def scaling_table(
         row: dict[str, Any] = {"workers": workers}
         if workers:
             row["projected_subproblems_s"] = projection.subproblems_s(workers)
+            row["projected_shared_s"] = projection.shared_s(base.shared, workers)
         if workers and weak:
             row["projected_weak_s"] = projection.subproblems_s(workers, copies=workers)
         run = runs.get(workers, base)
@@ -45,12 +47,12 @@ def scaling_table(
         if workers in runs:
             row |= {key: run.summary[key] for key in ("iterations", "status", "objective")}
             row |= {"basis": "measured", "startup_s": run.startup_s}
-            row["subproblems_s"] = run.subproblems_s
+            row |= {"subproblems_s": run.subproblems_s, "shared_s": run.shared_s}
             row["same_tasks_s"] = run.same_tasks_s
             row["weak_s"] = run.subproblems_s if weak and workers == 1 else run.weak_s
         else:
             row |= {"basis": "projected", "subproblems_s": row["projected_subproblems_s"]}
-            row["weak_s"] = row.get("projected_weak_s")
+            row |= {"weak_s": row.get("projected_weak_s"), "shared_s": row["projected_shared_s"]}
         rows.append(row)
 
     table = pd.DataFrame(rows).reindex(columns=[*COLUMNS, "busy_s"])
@@ -59,8 +61,8 @@ def scaling_table(
     )
     table["same_tasks_s"] = table["same_tasks_s"].fillna(table["subproblems_s"])
     cores, parallel_s = table["workers"].clip(lower=1), table["same_tasks_s"].replace(0, np.nan)
-    base_s = base.master_s + base.subproblems_s
-    table["seconds"] = table["master_s"] + table["subproblems_s"]
+    base_s = base.master_s + base.shared_s + base.subproblems_s
+    table["seconds"] = table["master_s"] + table["shared_s"] + table["subproblems_s"]
     table["speedup"] = base_s / table["seconds"]
     table["efficiency"] = table["speedup"] / cores
     table["subproblem_speedup"] = base.subproblems_s / parallel_s
@@ -112,7 +114,7 @@ def scaling_sheet(name: str, table: pd.DataFrame, widest: Measurement) -> str:
 def _timeline(run: Measurement) -> str:
     workers = sorted({task.worker for task in run.tasks})[:_MOST_TIMELINE_ROWS]
     axis = Axis("Time (s). In the gaps, the master is solving.", snug=True)
-    total_s = run.master_s + run.subproblems_s
+    total_s = run.master_s + run.shared_s + run.subproblems_s
     axis.cover([0, total_s])
     spans = list(_spans(run, workers, total_s / svg.FULL))
     return span_chart([f"Worker {worker}" for worker in workers], spans, axis, width=svg.FULL)

@@ -127,7 +127,7 @@ def _scale(
 
 def _doubts(runs: dict[int, Measurement]) -> list[str]:
     base, doubts = runs[1], []
-    if not base.tasks:
+    if not (base.tasks or base.shared):
         doubts.append("This solve ran no subproblems, so workers have nothing to speed up.")
     for count, run in runs.items():
         if run.summary["objective"] is None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import hashlib
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,9 @@ from typing import Any
 from cases.errors import InputError
 from cases.files import write_atomically
 from engine.checkpoint import Checkpoint
+from engine.jobs import JobStop
 from engine.state import LoopState
-from engine.stop import Stop
-from engine.worker import job_cancelled, present_job_probe
+from engine.worker import job_cancelled
 from gridbender.core.result import SOLVED
 from gridbender.runs.evaluate import evaluate
 from gridbender.runs.folder import RunFolder
@@ -41,24 +40,6 @@ class Work:
         return listed
 
 
-class _JobStop(Stop):
-    """The sweep hears the signals, and passes them on by cancelling its jobs."""
-
-    def __init__(self, time_limit_s: float | None) -> None:
-        super().__init__(time_limit_s)
-        # The point's own tasks ask this stop whether they are cancelled.
-        self._cancelled = present_job_probe()
-
-    @property
-    def requested(self) -> bool:
-        self.interrupted = self.interrupted or self._cancelled()
-        return super().requested
-
-    @contextmanager
-    def on_signals(self) -> Iterator[None]:
-        yield
-
-
 def read_summary(folder: Path, name: str = "summary.json") -> dict[str, Any]:
     """Empty where the point has none, or a damaged one that solving again will replace."""
     try:
@@ -80,7 +61,7 @@ def solve_in_place(work: Work, folder: Path) -> str:
     """Returns what went wrong, if anything, so that one point cannot stop the others."""
     try:
         if needs_solving(folder):
-            stop = _JobStop(work.time_limit_s)
+            stop = JobStop(work.time_limit_s)
             resume_run(folder, RunOptions(0, None, stop, Progress(show=False)))
         if work.evaluate and needs_evaluating(folder) and not job_cancelled():
             evaluate(folder, workers=0)

@@ -23,9 +23,11 @@ _ROUND_DOUBT, _ROUND_SHARE = 1e-2, 0.1
 # Steps with no new cut and no gain, after which the ascent has stalled.
 _PATIENCE_STEPS = 30
 _MOST_STEPS = 800
+# New cuts are left alone once they raise the top of the bound by this share of its tolerance.
+_SETTLED = 0.1
 _MOST_COVER_ROUNDS = 5
 # Covers must promise this share of the requested gap.
-_WORTH_COVERING = 0.1
+_WORTH_COVERING = 0.25
 
 
 class PricedBound:
@@ -35,7 +37,10 @@ class PricedBound:
         self, ascent: Ascent, parts: Partition, layout: Layout, gap: float, memory: Findings
     ) -> None:
         self.ascent, self._parts, self._layout, self._gap = ascent, parts, layout, gap
-        self.rising, self.failed, self.rounds = True, False, 0
+        self.rising, self.failed = True, False
+        self.latest_gain = math.inf
+        self._climbed_to = self._topped_at = -math.inf
+        self._settled = False
         self.covers: dict[bytes, Cut] = {}
         self.prices: Findings = {name: memory[name] for name in [HULL_PRICE] if name in memory}
         self._tolerance = float(np.clip(_DOUBT_SHARE * gap, _LEAST_DOUBT, _MOST_DOUBT))
@@ -46,13 +51,22 @@ class PricedBound:
         self._ceiling = program.objective(np.where(dear, program.upper, program.lower))
 
     def follow(self, cuts: Mapping[bytes, Cut]) -> None:
-        if self.ascent.follow({**cuts, **self.covers}):
+        if not self._settled and self.ascent.follow({**cuts, **self.covers}):
             self.rising, self._gained_at = True, self.ascent.steps
 
     def climb(self, stop: Stop) -> None:
-        """One round of steps."""
+        """One round of steps. `latest_gain` is then the share by which it raised the bound."""
+        self._take_steps(stop)
+        bound = self.ascent.best.bound
+        size = max(abs(bound), 1e-9)
+        self.latest_gain, self._climbed_to = (bound - self._climbed_to) / size, bound
+        if not self.rising:
+            # On a congested network, slight new cuts would start it again for ever.
+            self._settled = bound - self._topped_at < _SETTLED * self._tolerance * size
+            self._topped_at = bound
+
+    def _take_steps(self, stop: Stop) -> None:
         ascent, enough = self.ascent, min(_ROUND_DOUBT, _ROUND_SHARE * self._doubt())
-        self.rounds += 1
         for count in range(_STEPS_PER_ROUND):
             if not self.rising or (self._doubt() < enough and count > _STEPS_PER_ROUND // 4):
                 return
@@ -87,7 +101,7 @@ class PricedBound:
         if gain < _WORTH_COVERING * self._gap * abs(ascent.best.bound):
             self._cover_rounds = _MOST_COVER_ROUNDS
             return
-        self.covers |= found
+        self.covers, self._settled = self.covers | found, False
         # More covers are likely to follow, so these need not be priced finely.
         self._aim = max(self._tolerance, _DOUBT_SHARE * gain / max(abs(ascent.best.bound), 1e-9))
         ascent.soften(gain)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -35,11 +36,19 @@ class Freedom:
 
 @dataclass(frozen=True)
 class Core:
-    """`program` has the columns that `small` kept. It ends with the shared rows and `cuts`."""
+    """`uncut` has the columns that `small` kept, and ends with the shared rows.
+
+    `short` has each of `cuts` in those columns.
+    """
 
     small: Shrinking
-    program: Program
+    uncut: Program
     cuts: Sequence[Cut]
+    short: Sequence[Cut]
+
+    @cached_property
+    def program(self) -> Program:
+        return self.uncut.with_cuts(self.short)
 
 
 class Cores:
@@ -99,7 +108,7 @@ class Cores:
             ):
                 needed.append(cut)
                 short.append(replace(cut, columns=columns, coefficients=entries, upper=upper))
-        return Core(small, program.with_cuts(short), needed)
+        return Core(small, program, needed, short)
 
     def point(self, on: Bools, p_mw: Floats) -> Floats:
         """These schedules in the master's columns, but for their rebates on warm starts."""

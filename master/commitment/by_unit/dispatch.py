@@ -13,8 +13,9 @@ import numpy as np
 
 from engine.cut import Cut, Floats
 from engine.interfaces import Layout, Solution
+from engine.program import cut_rows
 from engine.stop import Stop
-from master.commitment.by_unit.core import Cores, Freedom
+from master.commitment.by_unit.core import Core, Cores, Freedom
 from master.commitment.by_unit.coupling import Partition
 from master.commitment.by_unit.margins import Margins
 from master.commitment.by_unit.pricing import Pricing
@@ -23,14 +24,20 @@ from master.solver.linear import LinearProgram
 
 _HAIR = 1e-7
 _WOKEN_PER_PERIOD = 30
+_CUTS_PER_PERIOD = 4
 
 
 class Dispatch:
-    """It remembers what it had to free, for as long as the commitment stays the same."""
+    """It remembers what it had to free, for as long as the commitment stays the same.
+
+    `have_bound` has the keys of the cuts that bound any dispatch so far.
+    """
 
     def __init__(self, parts: Partition, pricing: Pricing, cores: Cores, layout: Layout) -> None:
         self._parts, self._pricing, self._cores, self._layout = parts, pricing, cores, layout
         self._free: Freedom | None = None
+        self._binding: set[bytes] = set()
+        self.have_bound: set[bytes] = set()
 
     def solve(
         self, values: Floats, margins: Margins, cuts: Sequence[Cut], stop: Stop
@@ -46,8 +53,8 @@ class Dispatch:
             core = self._cores.written_out(replace(free, held=held, held_values=held_values), cuts)
             if core is None:
                 return None
-            relaxed = LinearProgram(core.program)
-            found = relaxed.solve(stop)
+            relaxed = LinearProgram(core.uncut)
+            found, used = self._solve_lazily(relaxed, core, stop)
             if found is None:
                 if free.move.all():
                     return None
@@ -56,14 +63,35 @@ class Dispatch:
                     wider[:], free = True, replace(free, held=held[:0], held_values=held_values[:0])
                 free = replace(free, move=wider)
                 continue
-            duals = relaxed.row_duals()[len(core.small.program.row_lower) :]
-            reduced = self._parts.reduced_costs(duals, core.cuts)
+            duals = relaxed.row_duals(with_cuts=True)[len(core.small.program.row_lower) :]
+            worth = duals[len(duals) - len(used) :]
+            self._binding = {cut.key for cut, dual in zip(used, worth, strict=True) if dual}
+            self.have_bound |= self._binding
+            reduced = self._parts.reduced_costs(duals, used)
             point = core.small.expand(found)
             if (freer := self._freer(free, point, reduced, margins)) is None:
                 point[program.integer] = np.round(point[program.integer])
                 prices = {"extra_load": reduced[self._layout["extra_load"]]}
                 return Solution(point, program.objective(point), True, prices)
             free = freer
+
+    def _solve_lazily(
+        self, linear: LinearProgram, core: Core, stop: Stop
+    ) -> tuple[Floats | None, list[Cut]]:
+        """Cuts are dense and few bind, so add them as they break. Returns those that it added."""
+        rows, upper = cut_rows(core.short, len(core.uncut.cost))
+        added: list[int] = []
+        wanted = [row for row, cut in enumerate(core.cuts) if cut.key in self._binding]
+        while True:
+            added += wanted
+            linear.add_cuts([core.short[row] for row in wanted])
+            if (found := linear.solve(stop)) is None:
+                return None, []
+            excess = rows @ found - upper
+            excess[added] = 0.0
+            worst = np.argsort(-excess, kind="stable")[: _CUTS_PER_PERIOD * len(self._layout["p"])]
+            if not (wanted := worst[excess[worst] > _HAIR].tolist()):
+                return found, [core.cuts[row] for row in added]
 
     def _first_freedom(self, values: Floats, margins: Margins) -> Freedom | None:
         on, states = values[self._layout["on"].T] > 0.5, self._pricing.states

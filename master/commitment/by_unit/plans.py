@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cases.network import Bools
 from engine.cut import Cut, Floats
-from engine.interfaces import Layout, Solution
+from engine.interfaces import Helpers, Layout, Solution
+from engine.jobs import side_by_side
 from engine.program import Program
 from engine.stop import Stop
-from engine.worker import job_cancelled
 from master.commitment.by_unit.core import Core, Cores, Freedom
 from master.commitment.by_unit.margins import Margins
 from master.commitment.diving import dive
@@ -25,6 +26,7 @@ _HASTE = 0.3
 _DIVE_SWITCHES = (8, 50)
 _SEARCH_SWITCHES = (10, 30, 90)
 _WINDOW_H = 12
+_MOST_RIVALS = 7
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class CoreSearch:
     program: Program
     request: MilpRequest
 
-    def run(self, should_stop: Callable[[], bool] = job_cancelled) -> Solution | None:
-        found = HighsSearch(self.program, self.request).run(should_stop).solutions
+    def run(self, stop: Stop) -> Solution | None:
+        found = HighsSearch(self.program, self.request).run(lambda: stop.requested).solutions
         return found[0] if found else None
 
 
@@ -58,13 +60,17 @@ class Planner:
         return values
 
     def dive(
-        self, margins: Margins, cuts: Sequence[Cut], gap: float, stop: Stop
+        self, margins: Margins, cuts: Sequence[Cut], gap: float, stop: Stop, helpers: Helpers | None
     ) -> Solution | None:
+        """Each idle worker dives in another order, and the cheapest end is taken."""
         on, layout = margins.likeliest_on, self._layout
         p_mw, periods = margins.dispatched(on).p_mw, on.shape[1]
         columns = np.concatenate([layout["on"].T.ravel(), layout["charging"].ravel()])
         weight = np.full(len(columns), 1e-3)
         weight[: on.size] += self._size_mw.repeat(periods)
+        rivals = min(_MOST_RIVALS, max(0, helpers.workers - 1)) if helpers else 0
+        shuffles = np.random.default_rng(self._seed).lognormal(size=(rivals, len(weight)))
+        orders = [weight, *(weight * shuffles)]
         for attempt, count in enumerate(_DIVE_SWITCHES):
             switch = margins.mixed_state | margins.cheapest_switches(count * periods)
             move = margins.moves(on, p_mw, np.inf if attempt else self._size_mw.max())
@@ -74,9 +80,12 @@ class Planner:
             if (core := self._cores.written_out(free, cuts)) is None:
                 continue
             place = core.small.position(columns)
-            chosen = place[place >= 0], weight[place >= 0]
-            found = dive(core.program, *chosen, _HASTE * gap, stop)
-            if found is not None:
+            dives = [
+                partial(dive, core.program, place[place >= 0], order[place >= 0], _HASTE * gap)
+                for order in orders
+            ]
+            if ends := [end for end in side_by_side(dives, stop, helpers) if end is not None]:
+                found = min(ends, key=core.program.objective)
                 return Solution(core.small.expand(found), core.program.objective(found))
         return None
 

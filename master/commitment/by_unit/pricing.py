@@ -11,6 +11,7 @@ import numpy as np
 from cases.equipment.records import Units
 from cases.network import Bools, Floats
 from engine.interfaces import Helpers, Layout
+from engine.jobs import note_work
 from engine.program import Program
 from master.commitment.by_unit.one_unit import (
     FREE,
@@ -124,6 +125,8 @@ class Pricing:
         else:
             found = solve_units(self.units, states, prices)
         self._seconds[shared].append(time.monotonic() - began)
+        if min(self._seconds[False]) >= WORTH_SHARING_S:
+            note_work(helpers, "pricing", began, pieces=len(states))
         return found
 
     def _should_share(self) -> bool:

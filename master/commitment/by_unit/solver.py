@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from engine.cut import Cut, Floats
 from engine.interfaces import Findings, Helpers, Search, Solution
+from engine.jobs import note_work, side_by_side
 from engine.stop import Stop
 from master.commitment.by_unit.ascent import Ascent
 from master.commitment.by_unit.bound import PricedBound
@@ -19,13 +21,15 @@ from master.commitment.by_unit.coupling import Partition
 from master.commitment.by_unit.dispatch import Dispatch
 from master.commitment.by_unit.first_prices import memory_of, start_ascent
 from master.commitment.by_unit.margins import Margins
-from master.commitment.by_unit.plans import CoreSearch, Planner
+from master.commitment.by_unit.plans import Planner
 from master.commitment.by_unit.pricing import Pricing
 from master.commitment.model import ReserveNeeds
 from master.commitment.solver import CommitmentMaster
 from master.solver.milp import MilpRequest
 
 _SETTLING_ROOM = 0.04
+# While a round raises the bound by more than this share, its schedules would make a poor plan.
+_READY_GAIN = 0.01
 
 
 class ByUnitMaster(CommitmentMaster):
@@ -68,10 +72,10 @@ class ByUnitMaster(CommitmentMaster):
         return self._bound.rising
 
     def early_plan(self, stop: Stop) -> Solution | None:
-        """Once the first cuts are in the prices. With no lines, the dive comes as soon."""
+        """Once the main cuts are in the prices. With no lines, the dive comes as soon."""
         if self.handed_over or self._planned_early or not self._expects_cuts:
             return None
-        if self._bound.rounds < 2:
+        if self._bound.latest_gain > _READY_GAIN:
             return None
         self._planned_early = True
         values = self._planner.generous(self._margins, self._ascent.point())
@@ -153,6 +157,11 @@ class ByUnitMaster(CommitmentMaster):
     def _all_cuts(self) -> list[Cut]:
         return [*self._line_cuts(), *self._bound.covers.values()]
 
+    def _likely_cuts(self) -> list[Cut]:
+        """Dense cuts slow a core, and settling brings in any other that its plan breaks."""
+        likely = self._dispatch.have_bound | {cut.key for cut in self._ascent.rows.cuts}
+        return [cut for cut in self._all_cuts() if cut.key in likely]
+
     def _converge(self, stop: Stop) -> None:
         """A resumed run may be past its relaxation, and yet have no prices."""
         while self.has_more_steps(closed=False):
@@ -161,37 +170,31 @@ class ByUnitMaster(CommitmentMaster):
     def _dive(self, stop: Stop) -> Solution | None:
         if self._dived_with is not None and self.cuts.keys() <= self._dived_with:
             return None
-        self._dived_with = set(self.cuts)
-        return self._planner.dive(self._margins, self._all_cuts(), self._case.solver.gap, stop)
+        cuts = self._likely_cuts() if self._dived_with is None else self._all_cuts()
+        self._dived_with = {cut.key for cut in cuts}
+        gap, helpers = self._case.solver.gap, self._pricing.helpers
+        return self._planner.dive(self._margins, cuts, gap, stop, helpers)
 
     def _improvements(
         self, best: Callable[[], Solution | None], gap: float, stop: Stop, helpers: Helpers
     ) -> Iterator[Solution]:
         """Search cores round the best plan, as many at once as there are workers."""
         planner, at_once = self._planner, max(1, helpers.workers)
-        for sweep in planner.sweeps(self._case.periods):
+        for number, sweep in enumerate(planner.sweeps(self._case.periods)):
             for first in range(0, len(sweep), at_once):
                 if (plan := best()) is None or self.handed_over:
                     return
-                bound, cuts = self._ascent.best.bound, self._all_cuts()
+                bound, cuts = self._ascent.best.bound, self._likely_cuts()
                 goal = bound + gap * abs(bound) * (1 - (_SETTLING_ROOM if cuts else 1e-3))
                 parts = sweep[first : first + at_once]
                 cores = [planner.around(plan.values, self._margins, cuts, *part) for part in parts]
                 ready = [core for core in cores if core is not None]
                 searches = [planner.search_of(core, plan.values, gap, goal) for core in ready]
-                for core, found in zip(ready, _run_all(searches, stop, helpers), strict=True):
+                began = time.monotonic()
+                answers = side_by_side([search.run for search in searches], stop, helpers)
+                note_work(helpers, f"sweep {number}", began)
+                for core, found in zip(ready, answers, strict=True):
                     now = (best() or plan).objective
                     if found is not None and found.objective < now - 1e-3 * gap * abs(now):
                         yield Solution(core.small.expand(found.values), found.objective)
                 stop.raise_if_requested()
-
-
-def _run_all(searches: list[CoreSearch], stop: Stop, helpers: Helpers) -> list[Solution | None]:
-    if len(searches) < 2:
-        return [search.run(lambda: stop.requested) for search in searches]
-    jobs = [helpers.submit(CoreSearch.run, search) for search in searches]
-    try:
-        return [job.result() for job in jobs]
-    finally:
-        for job in jobs:
-            job.cancel()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gridbender
+from engine.jobs import SharedWork
 from engine.stop import Stop
 from gridbender import cli
 from gridbender.runs.scale.measure import Measurement, Stage, TimedTask, measure
@@ -75,6 +76,15 @@ def test_the_table_by_hand():
         assert list(table[column]) == pytest.approx(values, abs=1e-6, nan_ok=True), column
     text = "".join(ElementTree.fromstring(scaling_sheet("<a>", table, runs[2])).itertext())
     assert all(word in text for word in ("<a>", "Projected", "Worker 0"))
+
+
+def test_the_masters_shared_work_is_projected_in_waves():
+    shared = [SharedWork("pricing", 6.0, pieces=3), SharedWork("sweep 0", 2.0)]
+    shared += [SharedWork("sweep 1", seconds) for seconds in (1.0, 3.0, 4.0)]
+    table = scaling_table({1: replace(run(1, 4.0, []), shared=shared)}, [2, 8], weak=False)
+    assert list(table.shared_s) == [16, 3 + 2 + 3 + 4, 2 + 2 + 4]
+    assert list(table.seconds) == [20, 16, 12]
+    assert table.amdahl_limit[0] == 5
 
 
 def test_a_study_with_no_subproblems_has_nothing_to_gain():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridbender
+from engine.in_process import InProcessExecutor
 from engine.stop import Stop, Stopped
 from gridbender.studies import read_study
 from master.commitment.by_unit.ascent import Ascent
@@ -42,6 +43,24 @@ def test_the_cost_is_the_full_models_and_no_bound_passes_it(tmp_path, seed, secu
     assert "convex_hull_price" in result.tables["buses"]
     assert result.objective == pytest.approx(expected, rel=3e-6)
     assert result.trace.lower_bound.max() <= expected * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_idle_workers_dive_too_and_never_for_a_dearer_plan(tmp_path, seed):
+    class ThreeWorkers(InProcessExecutor):
+        workers, jobs = 3, 0
+
+        def submit(self, function, *arguments):
+            self.jobs += 1
+            return super().submit(function, *arguments)
+
+    case, costs, helpers = awkward_case(tmp_path, seed), [], ThreeWorkers()
+    for each in (InProcessExecutor(), helpers):
+        master, _ = converged(case)
+        master.begin({}, each)
+        costs.append(next(master.propose(lambda: None, 0.0, Stop(), each)).objective)
+    assert helpers.jobs >= 3
+    assert costs[1] <= costs[0] < np.inf
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4])
