@@ -34,6 +34,8 @@ _WORTHWHILE = 0.05
 # A round of convex subproblems must gain this many times as much.
 _DEAR_ROUND = 2.5
 _SETTLED = 0.4
+# After a relaxation as slow as this, no stage waits for another round.
+_SLOW_MASTER_S = 20.0
 _SMALLEST_GAP = 1e-7
 _SALVAGE_S = 3.0
 # A master's memory is kept as if it were that of a check with this name.
@@ -129,6 +131,7 @@ class Loop:
     def _relax(self) -> None:
         previous = last_complete = -math.inf
         for _ in range(_MAX_ROUNDS_PER_POINT):
+            began_s = self.stop.elapsed_s
             solution = self.master.relax(self.stop)
             if solution is None:
                 self._master_is_infeasible()
@@ -146,7 +149,9 @@ class Loop:
                 break
             if self._stepping is not None:
                 self.state.remember(_MASTER, 0, solution.findings)
-            verdict = self._rounds.check(solution, every_stage=settled and only_bound, held=False)
+            slow = self._guided is not None and self.stop.elapsed_s - began_s > _SLOW_MASTER_S
+            every_stage = (settled or slow) and only_bound
+            verdict = self._rounds.check(solution, every_stage=every_stage, held=False)
             previous = solution.objective
             if self._stepping is not None and self._steps_on(self._stepping):
                 continue

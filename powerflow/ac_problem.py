@@ -110,6 +110,7 @@ class AcProblem:
         usual_price: float | None = None,
         watched: Bools | None = None,
         band_share: float | None = None,
+        repriced: bool = False,
     ) -> AcSolution:
         """Minimise `linear_cost @ u + quadratic_cost @ u**2`, plus `higher_costs` from u³ upward.
 
@@ -117,7 +118,7 @@ class AcProblem:
         `persevere`, the slow starts of last resort are left out. Where some costs are penalties,
         `usual_price` gives the size of the others, for scaling. `watched` marks the ends and the
         angles to carry from the start. `band_share` starts the voltages that far up their bands,
-        in search of another optimum.
+        in search of another optimum. `repriced` says that `start` was for quite other costs.
         """
         buses, lines = self.network.buses, self.network.branches
         vm_min = np.maximum(buses.vm_min_pu if vm_min_pu is None else vm_min_pu, _LOWEST_VOLTAGE_PU)
@@ -151,6 +152,8 @@ class AcProblem:
             known[self._states : self._angles.stop] = watched
             known &= np.isfinite(instance.row_lower) | np.isfinite(instance.row_upper)
         for point, carried, options in self._starts(instance, start, cost_unit, band_share):
+            if repriced and options is starts.WARM and len(buses) >= starts.TEPID_FROM_BUSES:
+                options = starts.TEPID
             if np.any(instance.lower > instance.upper):
                 status = "infeasible"
                 break

@@ -30,6 +30,9 @@ def _from_duals(barrier: float, push: float, most_iterations: int) -> Options:
 
 HOT = _from_duals(1e-6, 1e-5, 8)
 WARM: Options = {**_from_duals(1e-3, 1e-3, 80), "mu_strategy": "adaptive"}
+# For multipliers of another scale, on which the adaptive barrier stalls in a large network.
+TEPID = _from_duals(0.1, 1e-3, 80)
+TEPID_FROM_BUSES = 1000
 COLD: Options = {"mu_init": 10.0, "max_iter": 100}
 # A high barrier would draw the start back to the centre.
 OFF_CENTRE: Options = {"mu_init": 1e-2, "max_iter": 100}

@@ -147,6 +147,7 @@ class ElasticOpf:
             usual_price=_SCALE * self._model.usual_price,
             watched=start.get("watched", np.zeros(3 * len(self._rating_mva), dtype=bool)),
             band_share=float(start["band_share"]) if "band_share" in start else None,
+            repriced=not 0.2 < float(start.get("penalty", penalty)) / penalty < 5,
         )
         dust_mw = _DUST_PU * self._network.base_mva
         controls = solution.controls[: ends[0]]
@@ -162,7 +163,7 @@ class ElasticOpf:
             sorted(self._shortfalls(slack_mva), key=lambda each: -each.amount),
             slopes,
             float(slopes @ point + owed),
-            self._start_from(solution, point) if solution.converged else start,
+            self._start_from(solution, point, penalty) if solution.converged else start,
         )
 
     def _degrees_per_mw(self, branches: np.ndarray) -> Floats:
@@ -225,7 +226,7 @@ class ElasticOpf:
             found.append(Shortfall("margin", f"{words}than the width of its band", amount))
         return found
 
-    def _start_from(self, solution: AcSolution, point: Floats) -> Findings:
+    def _start_from(self, solution: AcSolution, point: Floats, penalty: float) -> Findings:
         network_rows, to_columns = 3 * len(self._rating_mva), self._reduced.to_columns
         bound_price = (solution.lower_price + solution.upper_price)[: self._ends[0]]
         row_price = solution.limit_price[network_rows:]
@@ -236,6 +237,7 @@ class ElasticOpf:
             "soft_price": row_price[len(self._reduced.controls.rows.lower) :],
             "bound_price": to_columns.astype(bool) @ bound_price,
             "point": point,
+            "penalty": np.array(penalty),
         }
 
     def _warm(self, start: Findings, cost: Floats) -> AcSolution | None:
