@@ -7,7 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cases.commitment.records import Contingency, Interfaces, Providers, Reserves, Storage
+from cases.commitment.records import (
+    Contingency,
+    Emissions,
+    Interfaces,
+    Providers,
+    Reserves,
+    Storage,
+)
 from cases.equipment.records import Renewables, Units
 from cases.forecast_errors.uncertainty import Uncertainty
 from cases.network import Bools, DcLine, Floats, Ints, Network
@@ -16,7 +23,7 @@ from cases.study.settings import SolverSettings
 
 @dataclass(frozen=True)
 class Security:
-    """Which checks run. A price per MWh allows load shedding or overloads; None forbids them.
+    """Which checks run. A price allows load shedding or overloads; None forbids them.
 
     The prices broadcast to periods × buses and periods × branches. An infinite one forbids too.
     `skipped_branches` and `skipped_units` are the positions of those whose loss is not checked.
@@ -42,7 +49,7 @@ class Security:
 
 @dataclass(frozen=True)
 class CommitmentCase:
-    """Loads are periods × buses. `shunt_mw` is further load, where no AC network draws it.
+    """Loads are periods × buses. Every price of power is per MW and period, not per MWh.
 
     `system_reserve_mw` is an upward reserve that must also fit within the units' ramps. It may
     fall short where `reserve_shortfall_cost`, per MW in each period, is given and finite.
@@ -70,8 +77,9 @@ class CommitmentCase:
     reserves: Reserves | None = None
     step_minutes: float = 60.0
     interfaces: Interfaces | None = None
-    shunt_mw: Floats | float = 0.0
-    has_dc_angle_limits: bool = False
+    has_dc_shunts_and_angles: bool = False
+    emissions: Emissions | None = None
+    timestamps: np.ndarray | None = None
 
     @property
     def periods(self) -> int:
@@ -80,6 +88,11 @@ class CommitmentCase:
     @property
     def step_h(self) -> float:
         return self.step_minutes / 60
+
+    @property
+    def shunt_mw(self) -> Floats:
+        """Further load at each bus, where no AC network draws it."""
+        return self.network.buses.shunt_mw * self.has_dc_shunts_and_angles
 
     @property
     def islands(self) -> int:
@@ -143,6 +156,7 @@ class CommitmentCase:
         """The units whose loss is checked while they run."""
         covered = np.full(len(self.units), self.security.unit_outages)
         covered[list(self.security.skipped_units)] = False
+        covered &= ~self.units.only_consumes()
         if self.security.listed_units is not None:
             covered &= np.isin(np.arange(len(covered)), self.security.listed_units)
         return covered

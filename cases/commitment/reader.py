@@ -8,15 +8,18 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.commitment.contingencies import read_contingencies, with_contingencies
+from cases.commitment.emissions import regulated
 from cases.commitment.interfaces import read_interfaces
 from cases.commitment.pglib import read_pglib
 from cases.commitment.records import Providers
 from cases.commitment.reserves import BY_PERIOD, read_reserves
 from cases.commitment.security import certainty_notes, read_security, security_problems
 from cases.commitment.settings import CommitmentSettings
+from cases.commitment.steps import prices_per_period, rates_per_period, times_in_periods
 from cases.commitment.storage import read_storage
 from cases.commitment.uc_jl import read_uc_jl
-from cases.commitment.units import over_periods, read_unit_limits, read_units
+from cases.commitment.unit_limits import over_periods, read_unit_limits
+from cases.commitment.units import read_units
 from cases.equipment.load import constant_load, read_load
 from cases.equipment.network_units import units_of_network
 from cases.equipment.renewables import read_renewables
@@ -51,19 +54,27 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         periods,
     )
     if not study.has("data.load"):
-        periods = periods or (_ONE_PERIOD if renewables is not None else None)
+        if periods is None and renewables is not None and settings is not None:
+            periods = replace(_ONE_PERIOD, step_minutes=settings.time.step_minutes or 60)
         if network is not None and periods is not None:
             load = constant_load(network, periods.count)
             span = "there is one period" if periods.count == 1 else "every period is"
             notes.append(f"There is no load table, so {span} at the network file's load.")
 
-    units = None
+    units = emissions = None
+    step_h, first_rules = (
+        periods.step_h if periods else 1.0,
+        bool(settings) and study.reading.first_rules,
+    )
     if study.has("data.units"):
-        units = problems.attempt(read_units, study, network)
-    elif network is not None and load is not None:
-        peak_mw = load.mw.sum(axis=1).max()
-        units, assumed = problems.attempt(units_of_network, network, peak_mw) or (None, [])
+        units, emissions = problems.attempt(read_units, study, network, step_h) or (None, None)
+    elif network is not None and load is not None and settings is not None:
+        peak_mw, gap = load.mw.sum(axis=1).max(), None if first_rules else settings.solver.gap
+        units, assumed = problems.attempt(units_of_network, network, peak_mw, gap=gap) or (None, [])
+        units = units and rates_per_period(times_in_periods(units, step_h), step_h)
         notes += assumed
+    if settings is not None and units is not None:
+        emissions = problems.attempt(regulated, emissions, settings.emissions, study.label)
     security = listed = interfaces = None
     if settings is not None and network is not None and units is not None:
         if study.has("data.contingencies"):
@@ -78,11 +89,12 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
             read_interfaces, study, network, settings.security.overload_cost
         )
     if units is not None and periods is not None:
-        units = over_periods(units, periods.count)
         if study.has("data.unit_limits"):
             units = problems.attempt(read_unit_limits, study, units, periods)
+        else:
+            units = over_periods(units, periods.count, first_rules)
 
-    storage = problems.attempt(read_storage, study, network)
+    storage = problems.attempt(read_storage, study, network, periods)
     reserves = None
     if not study.has("data.reserves"):
         if study.has(BY_PERIOD):
@@ -95,7 +107,7 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         sites = renewables.name, renewables.forecast_mw, renewables.capacity_mw
         uncertainty = problems.attempt(read_uncertainty, study, settings.uncertainty, *sites)
     problems.finish()
-    assert settings and network and load and units and uncertainty and security
+    assert settings and network and load and units and uncertainty and security and periods
     assert renewables is not None and storage is not None
 
     if network.dc_lines and not settings.models_dc_lines:
@@ -103,10 +115,8 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
     if settings.models_dc_lines and not network.dc_lines:
         notes.append("dc_lines = true has no effect: the network has no DC line in service.")
     notes += _network_notes(network, settings) + certainty_notes(security, uncertainty)
-    # The first release lost nothing backward on a DC line, and left these two to the AC check.
-    corrected = not study.reading.first_rules
-    links = tuple(replace(link, loses_backward=corrected) for link in network.dc_lines)
-    in_dc = corrected and not security.ac
+    # The first release lost nothing backward on a DC line, and had shunts and angles in AC only.
+    links = tuple(replace(link, loses_backward=not first_rules) for link in network.dc_lines)
     case = CommitmentCase(
         name=study.name,
         network=network,
@@ -122,11 +132,14 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         solver=settings.solver,
         reserves=reserves,
         interfaces=interfaces,
-        shunt_mw=network.buses.shunt_mw * in_dc,
-        has_dc_angle_limits=in_dc,
+        has_dc_shunts_and_angles=not (first_rules or security.ac),
+        emissions=emissions,
+        step_minutes=periods.step_minutes,
+        timestamps=np.array(periods.timestamps, dtype=object) if periods.timestamps else None,
         warnings=(*network.warnings, *study.warnings, *notes, *uncertainty.warnings),
     )
     _require_errors_in_one_island(case, study.label)
+    case = prices_per_period(case)
     return with_contingencies(case, listed, study.label, settings.security.splitting_outages)
 
 

@@ -12,7 +12,12 @@ from cases.network import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Storage(Equipment):
-    """Levels are fractions of `energy_mwh`, and `efficiency` applies each way."""
+    """Levels are fractions of `energy_mwh`, and `efficiency` applies each way by default.
+
+    `power_mw` limits what enters and leaves the store itself, and the other rates are on the
+    grid's side. Costs are per MW and period, and `retention` is the share kept over a period. All
+    but the size and the initial and final levels may be periods × stores.
+    """
 
     power_mw: Floats
     energy_mwh: Floats
@@ -22,6 +27,22 @@ class Storage(Equipment):
     initial_level: Floats
     final_level: Floats | None = None
     technology: tuple[str, ...] = ()
+    most_final_level: Floats | float = np.inf
+    charge_mw: Floats | float = np.inf
+    discharge_mw: Floats | float = np.inf
+    min_charge_mw: Floats | float = 0.0
+    min_discharge_mw: Floats | float = 0.0
+    discharge_efficiency: Floats | None = None
+    retention: Floats | float = 1.0
+    inflow_mw: Floats | None = None
+    charge_cost: Floats | float = 0.0
+    discharge_cost: Floats | float = 0.0
+    both_ways: Bools | bool = False
+
+    def levels_mwh(self, periods: int) -> tuple[Floats, Floats]:
+        """The lowest and the highest, as periods × stores."""
+        size_mwh = np.tile(self.energy_mwh, (periods, 1))
+        return self.min_level * size_mwh, self.max_level * size_mwh
 
     def least_final_mwh(self) -> Floats:
         """By default a store ends no lower than it began."""
@@ -30,14 +51,15 @@ class Storage(Equipment):
 
     def efficiencies(self) -> tuple[Floats, Floats]:
         """In charging, and in discharging."""
-        return self.efficiency, self.efficiency
+        own = self.discharge_efficiency
+        return self.efficiency, self.efficiency if own is None else own
 
     def most_charge_mw(self) -> Floats:
         """On the grid's side, as is `most_discharge_mw`."""
-        return self.power_mw / self.efficiencies()[0]
+        return np.minimum(self.power_mw / self.efficiencies()[0], self.charge_mw)
 
     def most_discharge_mw(self) -> Floats:
-        return self.power_mw * self.efficiencies()[1]
+        return np.minimum(self.power_mw * self.efficiencies()[1], self.discharge_mw)
 
 
 @dataclass(frozen=True)
@@ -103,3 +125,24 @@ class Interfaces:
 
     def __len__(self) -> int:
         return len(self.name)
+
+
+@dataclass(frozen=True)
+class Emissions:
+    """Each unit's tonnes per MW and period, per period of running, and per start.
+
+    `price` is per tonne, and `cap_t` is for all the periods together.
+    """
+
+    output_t: Floats
+    running_t: Floats
+    startup_t: Floats
+    price: float = 0.0
+    cap_t: float = np.inf
+
+    def __len__(self) -> int:
+        return len(self.output_t)
+
+    @property
+    def is_regulated(self) -> bool:
+        return self.price != 0 or self.cap_t < np.inf

@@ -39,6 +39,8 @@ def instance_problems(
             f"{label}: remove data.{key}, as data.{source} holds all the data."
             for key in other_data
         ),
+        *[f"{label}: remove [emissions], as data.{source} has no emission rates."]
+        * ("emissions" in settings.model_fields_set),
         *(f"{label}: remove security.{key}, as {reason}." for key in impossible if asked.get(key)),
     ]
 

@@ -19,6 +19,7 @@ class DataSettings(Settings):
     forecast: str | None = None
     renewable_minimum: str | None = None
     storage: str | None = None
+    inflow: str | None = None
     reserves: str | None = None
     reserve_requirements: str | None = None
     contingencies: str | None = None
@@ -51,10 +52,16 @@ class SecuritySettings(Settings):
         return tuple(map(str, names))
 
 
+class EmissionSettings(Settings):
+    price: float = Field(default=0.0, ge=0, le=1e9)
+    cap_t: float | None = Field(default=None, ge=0, le=1e15)
+
+
 class CommitmentSettings(StudySettings):
     data: DataSettings = DataSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     security: SecuritySettings = SecuritySettings()
+    emissions: EmissionSettings = EmissionSettings()
     solver: SolverSettings = SolverSettings()
     dc_lines: bool = False
 

@@ -28,10 +28,16 @@ def _repeat_last(values: Floats) -> Floats:
     return values
 
 
-def read_segments(table: Table, p_max_mw: Floats) -> tuple[Floats, Floats]:
+def read_segments(
+    table: Table, p_max_mw: Floats, p_min_mw: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
     """Ends and costs, units × segments. The last segment's end may be left out."""
     steps = range(1, highest_numbered(table, "segment", "end_mw", "cost") + 1)
-    end_mw = np.column_stack([table.numbers(f"segment_{k}_end_mw", np.nan, 0) for k in steps])
+    end_mw = np.column_stack([table.numbers(f"segment_{k}_end_mw", np.nan) for k in steps])
+    table.refuse(
+        (end_mw < 0).any(axis=1) & (np.asarray(p_min_mw) >= 0),
+        "a segment's end must be at least 0.",
+    )
     # A condenser has no fuel cost to give.
     first_default = np.where(p_max_mw > 0, np.nan, 0) if table.has("segment_1_cost") else None
     cost = np.column_stack(

@@ -42,7 +42,7 @@ KINDS = {
     "voltage-control": "voltage",
 }
 # The kinds whose models take periods other than an hour.
-ANY_STEP_KINDS: tuple[str, ...] = ()
+ANY_STEP_KINDS: tuple[str, ...] = ("unit-commitment",)
 MOST_MB = 5
 _HEADING_KEYS = ("format", "kind", "name")
 _INSTANCE_SUFFIXES = (".json", ".gz")

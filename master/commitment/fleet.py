@@ -30,6 +30,7 @@ class Fleet:
     def __init__(self, original: Program, layout: Layout, case: CommitmentCase) -> None:
         units, self._haste = case.units, _HASTE * case.solver.gap
         self._original_layout, self._units = layout, units
+        self._one_way = np.logical_not(case.storage.both_ways)
         apart = np.concatenate([layout["charging"].ravel(), choices(layout)])
         self.folding = Folding(original, apart)
         self.layout = {name: self.folding.column_class[each] for name, each in layout.items()}
@@ -37,8 +38,8 @@ class Fleet:
             self.layout["on"][0], return_index=True, return_inverse=True
         )
         self.on = self.layout["on"][:, first]
-        self.size_mw = units.p_max_mw[:, first]
-        self.quick = np.maximum(units.min_up_h, units.min_down_h)[first] <= _QUICK_H
+        self.size_mw = np.maximum(units.p_max_mw, -units.p_min_mw)[:, first]
+        self.quick = np.maximum(units.min_up_h, units.min_down_h)[first] * case.step_h <= _QUICK_H
         integer = self.folding.program.integer.copy()
         integer[self.layout["charging"]] = False
         self.program = replace(self.folding.program, integer=integer)
@@ -81,7 +82,7 @@ class Fleet:
 
     def _both_ways(self, values: Floats) -> Ints:
         charge_mw, discharge_mw = values[self.layout["charge"]], values[self.layout["discharge"]]
-        return np.flatnonzero(np.minimum(charge_mw, discharge_mw) > _IDLE_MW)
+        return np.flatnonzero((np.minimum(charge_mw, discharge_mw) > _IDLE_MW) & self._one_way)
 
     def _with_one_direction(self, values: Floats, stop: Stop) -> Floats | None:
         """Stop each store from doing both at once, the clearest cases first."""

@@ -9,13 +9,13 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats, Ints
 from engine.interfaces import Layout
-from master.commitment import output, products, ramps, status, system
+from master.commitment import output, products, ramps, status, stores, system
 from master.solver.arrays import ArrayModel
 
 # Variables that are held at 0, for their reduced costs.
-PRICED = ("extra_load", "extra_reserve")
+PRICED = ("extra_load", "extra_reserve", "extra_emissions")
 # Binaries that belong to no unit's state. Heuristics round them along with the commitment.
-_CHOICES = ("segment_full", "dc_turned")
+_CHOICES = ("segment_full", "ramp_waived", "charge_runs", "discharge_runs", "dc_turned")
 
 
 def choices(layout: Layout) -> Ints:
@@ -48,9 +48,11 @@ def build_model(case: CommitmentCase, needs: ReserveNeeds | None) -> ArrayModel:
     ramps.add_ramps(model, case)
     ramps.add_trajectories(model, case)
     system.add_renewables(model, case)
-    system.add_storage(model, case)
+    stores.add_storage(model, case)
+    stores.add_least_rates(model, case)
     products.add_room_of_renewables(model, case)
     products.add_room_of_stores(model, case)
+    system.add_emissions(model, case)
     system.add_losses(model, case)
     system.add_emergency_measures(model, case)
     system.add_dc_lines(model, case)

@@ -14,7 +14,7 @@ from cases.commitment.case import CommitmentCase
 from cases.equipment.records import Units
 from cases.network import Bools, Floats, Ints
 from master.commitment.products import held_by
-from master.commitment.status import unit_order
+from master.commitment.status import steady_run_h, unit_order
 from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
 
@@ -34,16 +34,19 @@ class Curves:
 
     @classmethod
     def of(cls, units: Units) -> Curves:
-        ends_mw, slope, low_mw = units.segment_end_mw, units.segment_cost, units.p_min_mw[..., None]
-        begins_mw = np.hstack([np.zeros((len(units), 1)), ends_mw[:, :-1]])
-        below_mw = np.clip(low_mw, begins_mw, ends_mw) - begins_mw
+        ends_mw, slope, low_mw = (
+            units.segment_end_mw,
+            units.segment_costs(),
+            units.p_min_mw[..., None],
+        )
+        begins_mw = np.hstack([np.full((len(units), 1), -np.inf), ends_mw[:, :-1]])
         begin_mw = np.maximum(begins_mw, low_mw)
         end_mw = np.minimum(ends_mw, units.p_max_mw[..., None])
         used = end_mw - begin_mw > 1e-9
         cheaper, last = np.zeros(used.shape, dtype=bool), np.full(used.shape[:2], ABSENT)
-        for k in range(slope.shape[1]):
+        for k in range(slope.shape[2]):
             follows = used[..., k] & (last != ABSENT)
-            rise = slope[:, k] - slope[np.arange(len(units)), last]
+            rise = slope[..., k] - np.take_along_axis(slope, last[..., None], axis=2)[..., 0]
             cheaper[..., k] = follows & (rise < -1e-7)
             # A piece takes in the one before it, where they have one slope.
             t, g = np.nonzero(follows & (np.abs(rise) <= 1e-12))
@@ -51,16 +54,16 @@ class Curves:
             begin_mw[t, g, k], cheaper[t, g, k] = begin_mw[before], cheaper[before]
             used[before] = cheaper[before] = False
             last[used[..., k]] = k
-        cost = units.no_load_cost + (below_mw * slope).sum(axis=2)
-        return cls(cost, begin_mw, end_mw, np.broadcast_to(slope, used.shape), used, cheaper)
+        cost = units.no_load_costs() + (units.segment_use_mw(units.p_min_mw) * slope).sum(axis=2)
+        return cls(cost, begin_mw, end_mw, slope, used, cheaper)
 
 
 def add_production(model: ArrayModel, case: CommitmentCase, curves: Curves) -> None:
     """Output is the minimum plus cost segments above it (5)."""
     units, on, width_mw = case.units, model["on"], curves.end_mw - curves.begin_mw
-    p = model.variable("p", on.shape, 0, units.p_max_mw)
-    segment = _piece_variable(model, "segment", curves.used, width_mw, curves.slope)
-    full = _piece_variable(model, "segment_full", curves.cheaper, 1.0, 0.0, integer=True)
+    p = model.variable("p", on.shape, np.minimum(units.p_min_mw, 0), np.maximum(units.p_max_mw, 0))
+    segment = piece_variable(model, "segment", curves.used, width_mw, curves.slope)
+    full = piece_variable(model, "segment_full", curves.cheaper, 1.0, 0.0, integer=True)
     order, next_stop = unit_order(on), earlier(model["stop"], -1)
 
     starting_mw, stopping_mw = (
@@ -68,7 +71,7 @@ def add_production(model: ArrayModel, case: CommitmentCase, curves: Curves) -> N
         for limit_mw in (units.startup_limit_mw, units.shutdown_limit_mw)
     )
     stopping_mw[-1] = 0.0
-    lost_mw, needed = lost_to_transitions(starting_mw, stopping_mw, units.min_up_h[:, None])
+    lost_mw, needed = lost_to_transitions(starting_mw, stopping_mw, steady_run_h(units)[:, None])
     terms = [(1, segment[..., None]), (-width_mw[..., None], on[..., None, None])]
     for amount_mw, event in zip(lost_mw, (model["start"], next_stop), strict=True):
         terms.append((amount_mw, event[..., None, None]))
@@ -125,7 +128,7 @@ def lost_to_transitions(
     return (at_start, at_stop), np.stack([np.full(both.shape, True), both], axis=-1)
 
 
-def _piece_variable(
+def piece_variable(
     model: ArrayModel,
     name: str,
     present: Bools,

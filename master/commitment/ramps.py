@@ -12,8 +12,8 @@ import numpy as np
 from cases.commitment.case import CommitmentCase
 from cases.equipment.records import Units
 from cases.network import Bools, Floats, Ints
-from master.commitment.output import lost_to_transitions, system_reserve
-from master.commitment.status import unit_order
+from master.commitment.output import lost_to_transitions, piece_variable, system_reserve
+from master.commitment.status import steady_run_h, steep_deratings_mw, unit_order
 from master.solver.arrays import ABSENT, ArrayModel, Term, earlier, total
 
 
@@ -32,6 +32,13 @@ def add_ramps(model: ArrayModel, case: CommitmentCase) -> None:
     up += [(rise_mw - starting_mw, start), (floor_mw, stop)]
     model.constrain("ramp", rise_mw < high_mw - floor_mw, up, upper=constant_mw, order=order)
     down = [(1, earlier(p)), (-1, p), (-fall_mw, on), (fall_mw + low_mw, start), (-last_mw, stop)]
+    if (steep := (beyond_mw := steep_deratings_mw(units)) > 0).any():
+        # The ramp gives way only for a unit that ends up at its lowered maximum.
+        waived = piece_variable(model, "ramp_waived", steep[..., None], 1, 0, integer=True)[..., 0]
+        down.append((-beyond_mw, waived))
+        at_top = [(1, p), (-low_mw, on), (low_mw - high_mw, waived)]
+        model.constrain("ramp", steep, at_top, lower=0, order=order)
+        model.constrain("ramp", steep, [(1, waived), (-1, on)], upper=0, order=order)
     model.constrain("ramp", fall_mw < ceiling_mw - low_mw, down, upper=-constant_mw, order=order)
 
 
@@ -40,7 +47,7 @@ def add_trajectories(model: ArrayModel, case: CommitmentCase) -> None:
 
     Starts and stops may share a row while the minimum up time keeps them from both occurring.
     """
-    units, on, up_h = case.units, model["on"], case.units.min_up_h
+    units, on, up_h = case.units, model["on"], steady_run_h(case.units)
     starting_mw, stopping_mw = _transition_limits(units)
     next_stop, reserve = earlier(model["stop"], -1), system_reserve(model, case)
     starts = _Climb.of(units, starting_mw, model["start"], units.ramp_up_mw, 1)
@@ -80,13 +87,14 @@ class _Climb:
     def of(cls, units: Units, limit_mw: Floats, events: Ints, ramp_mw: Floats, way: int) -> _Climb:
         """`way` is 1 for events in the past, and -1 for those to come."""
         lost, columns, going = [], [], np.full(events.shape, True)
+        up_h = steady_run_h(units)
         for distance in range(len(events)):
             columns.append(earlier(events, way * distance))
             climbed_mw = distance * ramp_mw if distance else 0.0
             lost_mw = units.p_max_mw - np.roll(limit_mw, way * distance, axis=0) - climbed_mw
             going &= (columns[-1] != ABSENT) & (lost_mw > 1e-9)
             lost.append(np.where(going, lost_mw, 0.0))
-            going &= distance + 1 < units.min_up_h
+            going &= distance + 1 < up_h
             if not going.any():
                 break
         return cls(np.stack(lost, axis=-1), np.stack(columns, axis=-1))

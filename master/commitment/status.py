@@ -21,11 +21,14 @@ def add_on_off_states(model: ArrayModel, case: CommitmentCase, running_cost: Flo
     units, shape = case.units, case.units.p_max_mw.shape
     hour = np.arange(case.periods)[:, None]
     was_on = units.initial_h > 0
-    held_on = units.must_run | (was_on & (hour < units.min_up_h - units.initial_h))
-    held_on[0] |= was_on & (units.initial_mw > units.shutdown_limit_mw[0] + 1e-9)
-    held_off = ~was_on & (hour < units.min_down_h + units.initial_h)
+    held_on = was_on & (hour < units.min_up_h - units.initial_h)
+    held_on[0] |= was_on & (units.initial_mw > units.most_initial_stop_mw() + 1e-9)
+    held_on = units.must_run | (held_on & (_since_outage(units) > hour))
+    held_off = units.must_stop | (~was_on & (hour < units.min_down_h + units.initial_h))
     on = model.variable("on", shape, held_on, ~held_off, running_cost, integer=True)
     start = model.variable("start", shape, 0, 1, units.startup_cost[:, -1], integer=True)
+    if units.extra_startup_cost is not None:
+        model.add_cost("start", units.extra_startup_cost)
     stop = model.variable("stop", shape, 0, 1, units.shutdown_cost, integer=True)
     change, before = [(1, on), (-1, start), (1, stop), (-1, earlier(on))], was_on & (hour == 0)
     model.constrain("transition", np.full(shape, True), change, before, before, unit_order(on))
@@ -40,10 +43,39 @@ def add_minimum_times(model: ArrayModel, case: CommitmentCase) -> None:
         for ago in range(min(case.periods, window_h.max(initial=1))):
             yield ago < np.maximum(window_h, 1), earlier(events, ago)
 
-    starts = chain(recent(model["start"], units.min_up_h), [(-1, on)])
+    # An outage ends a run, however short.
+    up_h = (
+        np.minimum(units.min_up_h, _since_outage(units)) if np.any(units.outage) else units.min_up_h
+    )
+    starts = chain(recent(model["start"], up_h), [(-1, on)])
     model.constrain("minimum_time", every, starts, upper=0, order=order)
     stops = chain(recent(model["stop"], units.min_down_h), [(1, on)])
     model.constrain("minimum_time", every, stops, upper=1, order=order)
+
+
+def _since_outage(units: Units) -> Ints:
+    """Periods since the unit was last out: 0 while it is, and more than there are if never."""
+    hour = np.arange(len(units.p_max_mw))[:, None]
+    return hour - np.maximum.accumulate(np.where(units.outage, hour, -len(hour) - 1), axis=0)
+
+
+def steep_deratings_mw(units: Units) -> Floats:
+    """How much further than its ramp a unit may have to fall, to get under a lowered maximum."""
+    if not units.derating_overrides_ramp:
+        return np.zeros(units.p_max_mw.shape)
+    before_mw = np.vstack(
+        [np.where(units.initial_h > 0, units.initial_mw, -np.inf), units.p_max_mw[:-1]]
+    )
+    beyond_mw = before_mw - units.ramp_down_mw - units.p_max_mw
+    was_out = np.roll(np.broadcast_to(units.outage, beyond_mw.shape), 1, axis=0)
+    was_out[0] = False
+    return np.where((beyond_mw > 1e-9) & ~(was_out | units.must_stop), beyond_mw, 0.0)
+
+
+def steady_run_h(units: Units) -> Ints:
+    """How long a run is sure to last within its ramps. Rows are tightened no further than this."""
+    upset = units.outage | (steep_deratings_mw(units) > 0)
+    return np.where(upset.any(axis=0), 1, units.min_up_h)
 
 
 def add_warm_starts(model: ArrayModel, case: CommitmentCase) -> None:

@@ -1,4 +1,4 @@
-"""Reserves, renewables, storage, losses and the balance. Arrays are periods × items."""
+"""Reserves, renewables, emissions, losses and the balance. Arrays are periods × items."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from cases.commitment.case import CommitmentCase
 from cases.network import Floats
-from master.commitment.status import unit_order
-from master.solver.arrays import ABSENT, ArrayModel, Scattered, Term, earlier, total
+from master.solver.arrays import ABSENT, ArrayModel, Scattered, Term, total
 
 
 def add_participation(
@@ -64,28 +63,17 @@ def add_renewables(model: ArrayModel, case: CommitmentCase) -> None:
     model.offset += float((sites.forecast_mw @ sites.curtailment_cost).sum())
 
 
-def add_storage(model: ArrayModel, case: CommitmentCase) -> None:
-    """Energy (38), power (39), (40) and levels (41). A store ends no lower than it began."""
-    stores, shape = case.storage, (case.periods, len(case.storage))
-    low_mwh, high_mwh = stores.min_level * stores.energy_mwh, stores.max_level * stores.energy_mwh
-    charge, discharge = model.variable("charge", shape), model.variable("discharge", shape)
-    charging = model.variable("charging", shape, 0, 1, integer=True)
-    energy = model.variable("energy", shape, low_mwh, high_mwh)
-    hour = np.broadcast_to(np.arange(case.periods)[:, None], shape)
-    initial_mwh, before = stores.initial_level * stores.energy_mwh, earlier(energy)
-    kept, drawn, power_mw = stores.efficiency, 1 / stores.efficiency, stores.power_mw
-    change = [(1, energy), (-1, before), (-kept, charge), (drawn, discharge)]
-    carried_mwh = initial_mwh * (hour == 0)
-    for where, terms, lower, upper in (
-        (hour >= 0, change, carried_mwh, carried_mwh),
-        (hour >= 0, [(kept, charge), (-power_mw, charging)], -np.inf, 0),
-        (hour >= 0, [(drawn, discharge), (power_mw, charging)], -np.inf, power_mw),
-        # These two stop the relaxation from burning energy in a full or an empty store.
-        (hour > 0, [(1, before), (kept, charge)], -np.inf, high_mwh),
-        (hour > 0, [(1, before), (-drawn, discharge)], low_mwh, np.inf),
-        (hour == case.periods - 1, [(1, energy)], stores.least_final_mwh(), np.inf),
-    ):
-        model.constrain("storage", where, terms, lower, upper, unit_order(energy))
+def add_emissions(model: ArrayModel, case: CommitmentCase) -> None:
+    """`extra_emissions` is held at 0: its reduced cost is what the cap adds to their price."""
+    if (rates := case.emissions) is None or not rates.is_regulated:
+        return
+    sources = {"p": rates.output_t, "on": rates.running_t, "start": rates.startup_t}
+    for name, tonnes in sources.items():
+        model.add_cost(name, rates.price * tonnes)
+    if rates.cap_t < np.inf:
+        terms = [Scattered(tonnes, model[name], 0) for name, tonnes in sources.items()]
+        terms.append(Scattered(1, model.variable("extra_emissions", (1,), 0, 0, period=ABSENT), 0))
+        model.constrain("emission_cap", np.array([True]), terms, upper=rates.cap_t)
 
 
 def add_losses(model: ArrayModel, case: CommitmentCase) -> None:

@@ -92,6 +92,10 @@ class ArrayModel:
         parts = self._columns[list(self.layout).index(name)]
         parts[:2] = np.fmax(parts[0], values.ravel()), np.fmin(parts[1], values.ravel())
 
+    def add_cost(self, name: str, cost: ArrayLike) -> None:
+        parts = self._columns[list(self.layout).index(name)]
+        parts[2] = parts[2] + np.broadcast_to(cost, self.layout[name].shape).ravel()
+
     def constrain(
         self,
         name: str,

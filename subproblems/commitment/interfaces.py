@@ -20,7 +20,7 @@ _MOST_ANGLE_ERROR_DEG = 0.005
 def angle_limits_mw(case: CommitmentCase) -> Floats:
     """2 × branches: the most flow forward, and backward. Infinite where a rating comes first."""
     lines = case.network.branches
-    if not case.has_dc_angle_limits:
+    if not case.has_dc_shunts_and_angles:
         return np.full((2, len(lines)), np.inf)
     ends_deg = np.array([lines.angle_min_deg, lines.angle_max_deg]) - lines.shift_deg
     ends_mw = ends_deg * _mw_per_degree(case)

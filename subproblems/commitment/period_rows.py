@@ -36,6 +36,10 @@ class PeriodRows:
         self._others = sparse.csr_array(program.matrix[self._rows].multiply(~mine))
         self._others.eliminate_zeros()
         self._linking = self._touch(movable)
+        entries = self._others.tocoo()
+        moves = (movable & ~program.integer & (master.column_period >= 0))[entries.col]
+        pairs = np.unique([entries.row[moves], master.column_period[entries.col[moves]]], axis=1)
+        self._other_periods = np.maximum(np.bincount(pairs[0], minlength=len(self._rows)), 1)
         self._own = Program(
             program.cost[self.columns],
             0.0,
@@ -56,17 +60,22 @@ class PeriodRows:
         return [c for c in cuts if len(c.columns) and period_of[c.columns[0]] == self._period]
 
     def within_room(self, values: Floats) -> Program:
-        """Integers are held, and this period may use half of what a linking row has to spare.
+        """Integers are held, and this period may use its share of what a linking row has to spare.
 
-        A row links two periods at most, so the periods' answers fit together.
+        That is half, but for a row that links more than two. So the periods' answers fit together.
         """
         own, shared = self._holding_integers(values), self._shared(values)
         used, by_others = own.matrix @ values[self.columns], self._others @ values
         lower, upper = own.row_lower - by_others, own.row_upper - by_others
+        others = self._other_periods
         return replace(
             own,
-            row_lower=np.where(shared, np.minimum((lower + used) / 2, used), lower),
-            row_upper=np.where(shared, np.maximum((upper + used) / 2, used), upper),
+            row_lower=np.where(
+                shared, np.minimum((lower + used * others) / (1 + others), used), lower
+            ),
+            row_upper=np.where(
+                shared, np.maximum((upper + used * others) / (1 + others), used), upper
+            ),
         )
 
     def loosened(self, values: Floats, price: float) -> Program | None:

@@ -69,7 +69,7 @@ def read_study(folder, overrides=(), tables=None, **changed):
     return read_commitment(open_study(write_study(folder, **changed), overrides, tables))
 
 
-def assert_same(first, second, ignore=("warnings",), path="case"):
+def assert_same(first, second, ignore=("warnings", "timestamps"), path="case"):
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
             if field.name not in ignore:

@@ -8,7 +8,7 @@ from cases.commitment.reader import read_commitment
 from cases.errors import InputError
 from cases.study.file import open_study
 from tests.cases.studies import assert_same
-from tests.gridbender.studies.commitment.uc_jl_instances import line, triangle, write
+from tests.gridbender.studies.commitment.uc_jl_instances import line, store, triangle, write
 
 CHEAP, AC = ("Generators", "cheap"), ("Transmission lines", "ac")
 OUTPUTS, COSTS = "Production cost curve (MW)", "Production cost curve ($)"
@@ -121,21 +121,14 @@ def test_what_is_not_used_is_announced(tmp_path, place, keys):
 @pytest.mark.parametrize(
     ("place", "keys", "feature"),
     [
-        (("Storage units", "s"), {"Bus": "a"}, "Storage units 's'"),
-        (("Price-sensitive loads", "p"), {"Bus": "a"}, "price-sensitive loads"),
-        (("Interfaces", "i"), {}, "interface limits"),
+        (("Interfaces", "i"), {"Net flow upper limit (MW)": [1, 2]}, "interface that varies"),
         (("Virtual transactions", "v"), {}, "virtual transactions"),
-        (("Parameters",), {"Time horizon (h)": 1, "Time step (min)": 30}, "periods of 30 minutes"),
-        (("Reserves", "spin"), {"Type": "flexiramp"}, "flexiramp"),
+        (("Reserves", "spin"), {"Type": "non-spinning"}, "non-spinning"),
         (("Reserves", "spin"), {"Parent": "other"}, "nested reserves"),
         (("Reserves", "more"), {"Type": "spinning", "Amount (MW)": 1}, "several spinning"),
-        (("Contingencies", "c1"), {"Affected lines": ["ab", "bc"]}, "several lines"),
-        (("Contingencies", "c1"), {"Affected generators": ["dear"]}, "generator outages"),
         (("Shunt devices", "s"), {"Conductance (p.u.)": 0.1}, "load of a shunt"),
         (AC, {"Normal flow limit (MW)": [60, 50]}, "flow limit that varies"),
         (AC, {"Investment cost ($)": 9}, "investment"),
-        (CHEAP, {"Commitment status": [None, False]}, "Commitment status"),
-        (CHEAP, {"Must run?": [True, False]}, "Must run"),
         (CHEAP, {"Maximum daily starts": 0}, "Maximum daily starts"),
         (CHEAP, {COSTS: [0, [900, 800]]}, "costs that vary"),
         (CHEAP, {OUTPUTS: [[0, 5], 50], COSTS: [0, 0], "Ramp up limit (MW)": 9}, "output varies"),
@@ -196,6 +189,10 @@ def places(value, place=()):
 def test_no_value_anywhere_causes_a_crash(tmp_path, junk):
     optional = {"Must run?": False, "Commitment status": [None, None], "Type": "Thermal"}
     whole = changed(CHEAP, optional | {"Startup delays (h)": [1], "Startup costs ($)": [1]})
+    whole["Storage units"] = {"s": store("a")}
+    whole["Price-sensitive loads"] = {"p": {"Bus": "a", "Revenue ($/MW)": 9, "Demand (MW)": 9}}
+    whole["Interfaces"] = {"i": {"Branches": {"ab": 1}, "Net flow upper limit (MW)": 9}}
+    whole["Reserves"]["flex"] = {"Type": "flexiramp", "Amount (MW)": 1}
     refused = 0
     for *parents, key in places(whole):
         record = instance = copy.deepcopy(whole)

@@ -1,4 +1,4 @@
-"""Thermal generators as units, and profiled ones as renewables."""
+"""Thermal generators and price-sensitive loads as units, and profiled generators as renewables."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from cases.commitment.uc_jl.reserves import Reserve
 from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import excerpt
+from cases.network import Bools
 
 _REACTIVE_KEYS = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
 _OTHER_RESERVE_KEYS = (
@@ -39,17 +40,36 @@ def by_type(generators: list[Record]) -> tuple[list[Record], list[Record]]:
 
 
 def read_units(
-    thermal: list[Record], buses: Mapping[str, int], reserve: Reserve, periods: int
+    thermal: list[Record],
+    loads: list[Record],
+    buses: Mapping[str, int],
+    reserve: Reserve,
+    load_mw: Floats,
 ) -> Units:
+    periods = len(load_mw)
     rows = [_unit(unit, buses, reserve, periods) for unit in thermal]
+    _assume_initial_states(rows, load_mw[0].sum(), round(24 / thermal[0].findings.step_h))
+    rows += [_load(load, buses, periods) for load in loads]
+    for load in loads:
+        if load.name in {unit.name for unit in thermal}:
+            load.problem("a generator has this name too. Rename one.")
+    revenues = [row.pop("revenue") for row in rows[len(thermal) :]]
     curves = [row.pop("points") for row in rows]
     no_load_cost, segment_end_mw, segment_cost = segments_through(curves)
     after_h, cost = (padded([row.pop(key) for row in rows]) for key in ("after_h", "start_cost"))
-    columns = {key: np.array([row[key] for row in rows]).T.copy() for key in rows[0]}
+    columns: dict[str, Any] = {
+        key: np.array([row[key] for row in rows]).T.copy() for key in rows[0]
+    }
+    for key in ("must_run", "must_stop"):
+        if (columns[key] == columns[key][0]).all():
+            columns[key] = columns[key][0]
+    if any(np.ptp(revenue) for revenue in revenues):
+        columns["segment_cost_by_period"] = by_period = np.tile(segment_cost, (periods, 1, 1))
+        by_period[:, len(thermal) :] = np.transpose(revenues)[..., None]
     zero = np.zeros(len(rows))
     return Units(
-        name=tuple(unit.name for unit in thermal),
-        technology=("thermal",) * len(rows),
+        name=tuple(unit.name for unit in (*thermal, *loads)),
+        technology=("thermal",) * len(thermal) + ("load",) * len(loads),
         q_min_mvar=zero,
         q_max_mvar=zero,
         shutdown_capacity_mw=columns["p_max_mw"].copy(),
@@ -81,7 +101,7 @@ def _unit(unit: Record, buses: Mapping[str, int], reserve: Reserve, periods: int
         "shutdown_cost": unit.number("Shutdown cost ($)", 0.0, minimum=0),
         "initial_h": initial_h,
         "initial_mw": initial_mw,
-        "must_run": _must_run(unit, periods),
+        **_fixed_states(unit, periods),
         "holds_system_reserve": reserve.eligibility(unit),
         **_ramps(unit, curve, initial_mw),
     }
@@ -94,6 +114,13 @@ def _unit(unit: Record, buses: Mapping[str, int], reserve: Reserve, periods: int
 
 
 def _initial_state(unit: Record, curve: Curve) -> tuple[int, float]:
+    """0 hours stands for a state that is not given."""
+    if not (unit.has("Initial status (h)") or unit.has("Initial power (MW)")):
+        unit.warn(
+            "no initial state is given. Assumed: for 24 hours, the units that are cheapest at full "
+            "output have met the load of period 1, and the others have been off."
+        )
+        return 0, 0.0
     hours, power_mw = unit.hours("Initial status (h)"), unit.number("Initial power (MW)", None, 0)
     if not unit.sound:
         return 1, 0.0
@@ -111,21 +138,51 @@ def _initial_state(unit: Record, curve: Curve) -> tuple[int, float]:
     return hours, max(power_mw, curve.low_mw[0]) if hours > 0 else 0.0
 
 
-def _must_run(unit: Record, periods: int) -> bool:
+def _assume_initial_states(rows: list[dict[str, Any]], load_mw: float, day: int) -> None:
+    """`day` is the number of periods in one."""
+
+    def full_cost(row: dict[str, Any]) -> float:
+        most_mw, cost = row["points"][-1]
+        return -np.inf if row["must_run"][0] else cost / max(most_mw, 1e-9)
+
+    left_mw = load_mw - sum(row["initial_mw"] for row in rows)
+    for row in sorted((row for row in rows if not row["initial_h"]), key=full_cost):
+        row["initial_h"] = -day
+        if left_mw > 0 or row["must_run"][0]:
+            output_mw = np.clip(left_mw, row["p_min_mw"][0], row["p_max_mw"][0])
+            row["initial_h"], row["initial_mw"] = day, float(output_mw)
+            left_mw -= output_mw
+
+
+def _fixed_states(unit: Record, periods: int) -> dict[str, Bools]:
     must_run = unit.flags("Must run?", periods, False)
     status = unit.items("Commitment status", [None] * periods)
     if len(status) != periods or not all(each in (True, False, None) for each in status):
         unit.problem(f"'Commitment status' must list true, false or null for {periods:,} periods.")
-    elif False not in status and (must_run | np.array(status, dtype=bool)).all():
-        return True
-    elif any(each is not None for each in status):
-        unit.lacks(
-            "a commitment that is fixed off, or in some periods only ('Commitment status')",
-            "Remove that key, or make it true throughout.",
-        )
-    elif must_run.any():
-        unit.lacks("a unit that must run in some periods only ('Must run?')", "Give one value.")
-    return False
+        status = [None] * periods
+    on, off = (np.array([each is not None and each == way for each in status]) for way in (1, 0))
+    if (must_run & off).any():
+        unit.problem("'Must run?' is true where 'Commitment status' is false. Change one of them.")
+    return {"must_run": must_run | on, "must_stop": off}
+
+
+def _load(load: Record, buses: Mapping[str, int], periods: int) -> dict[str, Any]:
+    """A price-sensitive load, as a unit that is always on and consumes."""
+    demand_mw = load.series("Demand (MW)", periods, minimum=0)
+    revenue, most_mw = load.series("Revenue ($/MW)", periods), max(demand_mw.max(), 1.0)
+    never, zero = np.zeros(periods, dtype=bool), np.zeros(periods)
+    row = {
+        "bus": load.reference("Bus", buses, "bus"),
+        "points": [(-most_mw, -most_mw * revenue[0]), (0.0, 0.0)],
+        "revenue": revenue,
+        **{"p_min_mw": -demand_mw, "p_max_mw": zero, "initial_mw": 0.0},
+        **{"min_up_h": 1, "min_down_h": 1, "initial_h": 1, "after_h": [1]},
+        **{"start_cost": [0.0], "shutdown_cost": 0.0, "ramp_up_mw": np.inf, "ramp_down_mw": np.inf},
+        **{"must_run": ~never, "must_stop": never, "holds_system_reserve": never},
+        **{"startup_limit_mw": zero, "shutdown_limit_mw": zero},
+    }
+    load.finish()
+    return row
 
 
 def _ramps(unit: Record, curve: Curve, initial_mw: float) -> dict[str, Any]:

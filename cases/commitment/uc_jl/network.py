@@ -1,4 +1,4 @@
-"""Buses, lines and contingencies, for DC flows."""
+"""Buses, lines, contingencies and interfaces, for DC flows."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cases.commitment.records import Contingency, Interfaces
 from cases.commitment.uc_jl.records import Record, priced
 from cases.errors import InputError, excerpt, listing
 from cases.network import Branches, Buses, Floats, Generators, Network
@@ -118,28 +119,54 @@ def _compare_reactances(lines: list[Record], reactance_pu: Floats) -> None:
             )
 
 
-def read_contingencies(contingencies: list[Record], lines: Mapping[str, int]) -> tuple[int, ...]:
-    """The lines whose loss is checked."""
-    listed: set[int] = set()
-    for contingency in contingencies:
-        key = contingency.spelling("Affected lines", "Affected branches")
-        lost = set(contingency.references(key, lines, "line"))
-        fix = "Remove this contingency"
-        if contingency.sound and len(lost) > 1:
-            contingency.lacks(
-                f"the loss of several lines at once ('{key}')", f"{fix}, or split it."
+def read_contingencies(
+    contingencies: list[Record], lines: Mapping[str, int], units: Mapping[str, int]
+) -> list[Contingency]:
+    listed = []
+    for each in contingencies:
+        lost = (
+            tuple(sorted(set(each.references(each.spelling(*keys), positions, kind))))
+            for keys, positions, kind in (
+                (("Affected lines", "Affected branches"), lines, "line"),
+                (("Affected generators", "Affected units"), units, "thermal unit"),
             )
-        for key in ("Affected generators", "Affected units"):
-            if contingency.items(key, []):
-                contingency.lacks(
-                    f"a list of generator outages ('{key}')",
-                    f"{fix}. security.unit_outages = true checks the loss of every unit.",
-                )
-        contingency.finish()
-        if contingency.sound and not lost:
-            contingency.warn("no line is affected, so there is nothing to check.")
-        listed |= lost
-    return tuple(sorted(listed))
+        )
+        contingency = Contingency(each.name, next(lost), next(lost))
+        each.finish()
+        if contingency.branches or contingency.units:
+            listed.append(contingency)
+        elif each.sound:
+            each.warn("nothing is affected, so there is nothing to check.")
+    return listed
+
+
+def read_interfaces(
+    interfaces: list[Record], lines: Mapping[str, int], periods: int
+) -> Interfaces | None:
+    weights, numbers = np.zeros((len(interfaces), len(lines))), np.zeros((3, len(interfaces)))
+    for k, interface in enumerate(interfaces):
+        members = interface.record("Branches")
+        for name in (
+            interface.get("Branches") if members.sound and interface.has("Branches") else ()
+        ):
+            if name in lines:
+                weights[k, lines[name]] = members.number(name)
+            else:
+                interface.problem(f"'Branches' names {excerpt(name)}, but there is no such line.")
+        for row, (key, default) in enumerate(
+            (
+                ("Net flow lower limit (MW)", -np.inf),
+                ("Net flow upper limit (MW)", np.inf),
+                ("Flow limit penalty ($/MW)", _PENALTY),
+            )
+        ):
+            values = interface.series(key, periods, default)
+            numbers[row, k] = values[0]
+            if (values != values[0]).any():
+                interface.lacks(f"an interface that varies in time ('{key}')", "Give one value.")
+        interface.finish()
+    names = tuple(interface.name for interface in interfaces)
+    return Interfaces(names, weights, numbers[0], numbers[1], priced(numbers[2])) if names else None
 
 
 def build_network(

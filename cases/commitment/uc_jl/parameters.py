@@ -25,10 +25,10 @@ def read_periods(parameters: Record) -> int:
         )
     if not parameters.sound or not periods:
         parameters.findings.raise_problems()
-    if step_min != _HOUR_MIN:
-        parameters.lacks(
-            f"periods of {step_min:g} minutes ('Time step (min)')", "Give hourly data, and 60."
-        )
+    if _HOUR_MIN % step_min:
+        parameters.problem("'Time step (min)' must divide 60, as the format requires.")
+        parameters.findings.raise_problems()
+    parameters.findings.step_h = step_min / _HOUR_MIN
     return periods
 
 

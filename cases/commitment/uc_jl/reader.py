@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from cases.commitment.case import CommitmentCase, Security
+from cases.commitment.contingencies import with_contingencies
+from cases.commitment.records import Contingency
 from cases.commitment.security import instance_problems, read_security
 from cases.commitment.settings import CommitmentSettings, SecuritySettings
-from cases.commitment.storage import no_storage
 from cases.commitment.uc_jl import generators, network
 from cases.commitment.uc_jl.parameters import check_version, read_periods
 from cases.commitment.uc_jl.records import Findings, Record, positions_of, priced
 from cases.commitment.uc_jl.reserves import read_reserve
+from cases.commitment.uc_jl.storage import read_stores
 from cases.equipment.load import MOST_BUS_PERIODS
 from cases.errors import InputError
 from cases.forecast_errors.uncertainty import read_uncertainty
@@ -23,12 +25,6 @@ from cases.study.file import StudyFile
 
 _SHEDDING_COST = 1000.0
 _AC_CHECKS = ("ac", "ac_errors", "ac_outages")
-_LACKING = {
-    "Storage units": "this format's storage",
-    "Price-sensitive loads": "price-sensitive loads",
-    "Virtual transactions": "virtual transactions",
-    "Interfaces": "interface limits",
-}
 
 
 def read_uc_jl(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase:
@@ -49,9 +45,16 @@ def read_uc_jl(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
     bus_positions = positions_of(buses)
     load_mw = network.read_loads(buses, periods)
     branches, overload_cost = network.read_branches(lines, bus_positions, periods)
-    listed = network.read_contingencies(top.record("Contingencies").members(), positions_of(lines))
+    contingencies = network.read_contingencies(
+        top.record("Contingencies").members(), positions_of(lines), positions_of(thermal)
+    )
+    interfaces = network.read_interfaces(
+        top.record("Interfaces").members(), positions_of(lines), periods
+    )
+    loads = top.record("Price-sensitive loads").members()
+    stores = read_stores(top.record("Storage units").members(), bus_positions, periods)
     reserve = read_reserve(top.record("Reserves"), parameters, periods)
-    units = generators.read_units(thermal, bus_positions, reserve, periods)
+    units = generators.read_units(thermal, loads, bus_positions, reserve, load_mw)
     sites = generators.read_profiled(profiled, bus_positions, periods)
     shedding_cost = priced(
         parameters.series("Power balance penalty ($/MW)", periods, _SHEDDING_COST)
@@ -60,15 +63,19 @@ def read_uc_jl(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
     findings.raise_problems()
 
     grid = network.build_network(study.name, path.name, tuple(bus_positions), load_mw, branches)
-    checks = _checks(settings.security, bool(listed))
-    security, notes = read_security(checks, grid, units.name, study.label)
-    security = _with_prices(security, shedding_cost[:, None], overload_cost)
-    if checks.line_outages and not listed:
+    checks = _checks(settings.security, contingencies)
+    others = [each for each in contingencies if each.units or len(each.branches) > 1]
+    security, notes = read_security(checks, grid, units.name, study.label, [c.name for c in others])
+    if interfaces is not None and checks.overload_cost is not None:
+        price = np.full(len(interfaces), checks.overload_cost * findings.step_h)
+        interfaces = replace(interfaces, overload_cost=price)
+    security = _with_prices(security, shedding_cost[:, None], overload_cost, findings.step_h)
+    if checks.line_outages and not any(each.branches for each in contingencies):
         notes.append(f"security.line_outages has no effect, as {path.name} lists no contingency.")
     uncertainty = read_uncertainty(
         study, settings.uncertainty, sites.name, sites.forecast_mw, sites.capacity_mw
     )
-    return CommitmentCase(
+    case = CommitmentCase(
         name=study.name,
         network=grid,
         load_mw=load_mw,
@@ -76,15 +83,40 @@ def read_uc_jl(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
         system_reserve_mw=reserve.need_mw,
         units=units,
         renewables=sites,
-        storage=no_storage(),
+        storage=stores,
         dc_lines=(),
         uncertainty=uncertainty,
-        security=replace(security, listed_branches=listed),
+        security=security,
         solver=settings.solver,
         warnings=(*of_text, *findings.warnings, *study.warnings, *notes, *uncertainty.warnings),
         needs_participation=False,
         reserve_shortfall_cost=_if_allowed(reserve.shortfall_cost),
+        reserves=reserve.as_products(thermal, len(units) + len(sites) + len(stores)),
+        interfaces=interfaces,
+        step_minutes=round(60 * findings.step_h, 9),
     )
+    return _with_list(case, contingencies, study.label, checks.splitting_outages)
+
+
+def _with_list(
+    case: CommitmentCase, contingencies: list[Contingency], label: str, splitting: bool
+) -> CommitmentCase:
+    """Single lines that split the network are left out, unless `splitting`.
+
+    Where no unit is listed, `unit_outages` still stands for the loss of each.
+    """
+    asked = case.security
+    plain = [c for c in contingencies if len(c.branches) == 1 and not (c.units or splitting)]
+    lines = {each.branches[0] for each in plain}
+    others = [each for each in contingencies if each.units or splitting or len(each.branches) > 1]
+    case = with_contingencies(case, others, label)
+    lines = lines.union(case.security.listed_branches or ())
+    security = replace(
+        case.security, listed_branches=tuple(sorted(lines)), line_outages=asked.line_outages
+    )
+    if not any(each.units for each in contingencies):
+        security = replace(security, listed_units=None, unit_outages=asked.unit_outages)
+    return replace(case, security=security)
 
 
 def _require_size(top: Record, periods: int, buses: int, thermal: int, others: int) -> None:
@@ -99,9 +131,8 @@ def _require_size(top: Record, periods: int, buses: int, thermal: int, others: i
 
 
 def _account_for_the_rest(top: Record, parameters: Record) -> None:
-    for section, feature in _LACKING.items():
-        for item in top.record(section).members():
-            item.lacks(feature, f"Remove '{section}' to solve without that.")
+    for item in top.record("Virtual transactions").members():
+        item.lacks("virtual transactions", "Remove 'Virtual transactions' to solve without them.")
     network.check_shunts(top.record("Shunt devices").members())
     check_version(parameters)
     parameters.leave_unused(("Scenario name", "Scenario weight"), "the file is solved by itself")
@@ -115,19 +146,24 @@ def _account_for_the_rest(top: Record, parameters: Record) -> None:
     top.finish()
 
 
-def _checks(asked: SecuritySettings, has_contingencies: bool) -> SecuritySettings:
+def _checks(asked: SecuritySettings, listed: list[Contingency]) -> SecuritySettings:
     """The instance's own checks, where the study does not say otherwise."""
-    own = {"ac": False, "unit_outages": False, "line_outages": has_contingencies}
+    own = {"ac": False, "unit_outages": any(each.units for each in listed)}
+    own["line_outages"] = any(each.branches for each in listed)
     return asked.model_copy(update=own | asked.model_dump(include=set(own), exclude_unset=True))
 
 
-def _with_prices(security: Security, shedding_cost: Floats, overload_cost: Floats) -> Security:
-    """A price that the study sets takes the place of the instance's."""
-    if security.load_shedding_cost is None:
-        security = replace(security, load_shedding_cost=_if_allowed(shedding_cost))
-    if security.overload_cost is None or not overload_cost.size:
-        security = replace(security, overload_cost=_if_allowed(overload_cost))
-    return security
+def _with_prices(
+    security: Security, shedding_cost: Floats, overload_cost: Floats, step_h: float
+) -> Security:
+    """A price that the study sets, per MWh, takes the place of the instance's."""
+    shedding, overload = security.load_shedding_cost, security.overload_cost
+    overload = overload if overload_cost.size else None
+    return replace(
+        security,
+        load_shedding_cost=_if_allowed(shedding_cost) if shedding is None else shedding * step_h,
+        overload_cost=_if_allowed(overload_cost) if overload is None else overload * step_h,
+    )
 
 
 def _if_allowed(price: Floats) -> Floats | None:

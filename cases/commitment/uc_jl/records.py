@@ -18,10 +18,13 @@ _MOST_SUGGESTIONS = 5
 
 
 class Findings:
-    """A file's problems and warnings. Items that share one are listed in one sentence."""
+    """A file's problems and warnings. Items that share one are listed in one sentence.
+
+    `step_h` is the length of its periods, once that has been read.
+    """
 
     def __init__(self, label: str) -> None:
-        self.label = label
+        self.label, self.step_h = label, 1.0
         self._problems: dict[tuple[str, str], list[str]] = {}
         self._warnings: dict[tuple[str, str], list[str]] = {}
 
@@ -121,10 +124,13 @@ class Record:
         return self.as_hours(key, self.number(key, default, minimum))
 
     def as_hours(self, key: str, value: float) -> int:
-        if value != int(value) or abs(value) > _MOST_HOURS:
-            self._wrong(key, value, f"a whole number of hours, up to {_MOST_HOURS:,}")
+        """As a number of periods."""
+        step_h = self.findings.step_h
+        if abs(value / step_h - round(value / step_h)) > 1e-9 or abs(value) > _MOST_HOURS:
+            whole = "a whole number of hours" if step_h == 1 else "hours that make whole periods"
+            self._wrong(key, value, f"{whole}, up to {_MOST_HOURS:,}")
             return 1
-        return int(value)
+        return round(value / step_h)
 
     def series(
         self, key: str, periods: int, default: float | None = None, minimum: float = -LARGEST

@@ -1,11 +1,12 @@
-"""The spinning reserve: one series in the oldest formats, and named products from 0.3."""
+"""Reserves: one spinning series in the oldest formats, and named products from 0.3."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cases.commitment.records import Reserves
 from cases.commitment.uc_jl.records import Record, positions_of, priced
 from cases.errors import excerpt
 from cases.network import Bools, Floats
@@ -19,12 +20,35 @@ _ELIGIBILITY = "Reserve eligibility"
 
 @dataclass(frozen=True)
 class Reserve:
-    """`product` is the position of the one that is modelled. The oldest formats have none."""
+    """`product` is the position of the spinning one. The oldest formats have none.
+
+    `flexiramp` has each such product's requirement and its shortfall cost, by name.
+    """
 
     need_mw: Floats
     shortfall_cost: Floats
     products: dict[str, int]
     product: int | None = None
+    flexiramp: dict[str, tuple[Floats, float]] = field(default_factory=dict)
+
+    def as_products(self, thermal: list[Record], providers: int) -> Reserves | None:
+        """Each flexiramp reserve, as an upward and a downward product. Thermal units come first."""
+        if not self.flexiramp:
+            return None
+        eligible = np.zeros((len(self.flexiramp), providers), dtype=bool)
+        for k, unit in enumerate(thermal):
+            eligible[:, k] = [name in unit.items(_ELIGIBILITY, []) for name in self.flexiramp]
+        need_mw, cost = zip(*self.flexiramp.values(), strict=True)
+        minutes = np.full(2 * len(cost), 60 * thermal[0].findings.step_h)
+        return Reserves(
+            name=tuple(f"{name} {way}" for name in self.flexiramp for way in ("up", "down")),
+            is_up=np.tile([True, False], len(cost)),
+            requirement_mw=np.repeat(need_mw, 2, axis=0).T,
+            eligible=eligible.repeat(2, axis=0),
+            within_minutes=minutes,
+            sustain_minutes=minutes,
+            shortfall_cost=np.repeat(cost, 2),
+        )
 
     def eligibility(self, unit: Record) -> Bools:
         """Whether the unit may hold it, in each period."""
@@ -37,7 +61,7 @@ class Reserve:
 
 
 def read_reserve(section: Record, parameters: Record, periods: int) -> Reserve:
-    parameters.leave_unused(("Flexiramp penalty ($/MW)",), "there is no flexiramp reserve")
+    parameters.leave_unused(("Flexiramp penalty ($/MW)",), "each named reserve has its own penalty")
     if any(section.has(key) for key in (_SERIES, *_FLEXIRAMP_SERIES)):
         for key in _FLEXIRAMP_SERIES:
             section.refuse(key, "flexiramp reserves")
@@ -57,10 +81,20 @@ def read_reserve(section: Record, parameters: Record, periods: int) -> Reserve:
             continue
         if not need_mw.any():
             product.warn("'Amount (MW)' is 0 throughout, so this reserve has no effect.")
+        elif kind.lower() == "flexiramp" and (cost == cost[0]).all():
+            reserve.flexiramp[product.name] = np.append(need_mw[:-1], 0.0), cost[0]
+            product.warn(
+                "this is held each way by running units, within one period's ramp. "
+                "UnitCommitment.jl also counts units that start or stop next, so costs can differ."
+            )
+        elif kind.lower() == "flexiramp":
+            product.lacks("a flexiramp penalty that varies in time", "Give one value.")
         elif kind.lower() != "spinning":
-            product.lacks(f"reserves of 'Type' {excerpt(kind)}", "Keep only one that is spinning.")
+            product.lacks(
+                f"reserves of 'Type' {excerpt(kind)}", "Keep spinning and flexiramp only."
+            )
         elif reserve.product is not None:
             product.lacks("several spinning reserves", "Keep one, or merge them.")
         else:
-            reserve = Reserve(need_mw, cost, reserve.products, position)
+            reserve = replace(reserve, need_mw=need_mw, shortfall_cost=cost, product=position)
     return reserve

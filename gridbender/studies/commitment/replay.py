@@ -91,9 +91,9 @@ class CommitmentReplay:
                 limits += names
                 held.append(kept.sum(axis=1))
                 all_held &= kept.all(axis=0)
-        up_mw, down_mw = self._response.held_mw[:, period]
-        totals["shortfall_beyond_reserve_mwh"] = np.maximum(called_mw - up_mw, 0.0)
-        totals["surplus_beyond_reserve_mwh"] = np.maximum(-called_mw - down_mw, 0.0)
+        (up_mw, down_mw), step_h = self._response.held_mw[:, period], self._case.step_h
+        totals["shortfall_beyond_reserve_mwh"] = np.maximum(called_mw - up_mw, 0.0) * step_h
+        totals["surplus_beyond_reserve_mwh"] = np.maximum(-called_mw - down_mw, 0.0) * step_h
         cost = self._cost_per_period + self._response.fuel_cost(period, called_mw)
         return Tally(families, limits, np.concatenate(held), all_held, cost, totals)
 

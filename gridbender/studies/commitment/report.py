@@ -80,7 +80,8 @@ def _commitment(plan: Schedule) -> Figure:
     # Where not all fit, those that start or stop say the most.
     chosen = sorted(by_energy[~never[by_energy]], key=lambda unit: always[unit])[:_MOST_UNITS]
     chosen.sort(key=lambda unit: -on[:, unit].sum())
-    shares = np.where(on, plan.p_mw / np.maximum(units.p_max_mw, 1e-9), np.nan)
+    size_mw = np.maximum(units.p_max_mw, -units.p_min_mw)
+    shares = np.where(on, np.abs(plan.p_mw) / np.maximum(size_mw, 1e-9), np.nan)
     chart = shaded_grid([units.name[k] for k in chosen], shares.T[chosen], "of maximum output")
     caption = (
         f"Blank is off. Of {len(units):,} units, {always.sum():,} run throughout, and "

@@ -41,6 +41,7 @@ class _Loadings:
     def __init__(self, plan: Schedule) -> None:
         case = plan.case
         self._network, self._dc = case.network, DcModel(case.network)
+        self._period_word = "h" if case.step_minutes == 60 else "period"
         self._by_site = self._dc.response(case.error_injections())
         self._response = self._dc.response(plan.at_buses(case.units.bus, plan.participation).T)
 
@@ -63,7 +64,9 @@ class _Loadings:
         for period, branch in zip(periods, branches, strict=True):
             out = lost[period, branch]
             when = f", {self._network.branch_name(out)} out" if out >= 0 else ""
-            labels.append(f"{self._network.branch_name(branch)}{when}, h {period + 1}")
+            labels.append(
+                f"{self._network.branch_name(branch)}{when}, {self._period_word} {period + 1}"
+            )
         return labels, loading[periods, branches], margin[periods, branches]
 
     def _exposure(self, period: int, branches: Ints, lost: Ints) -> tuple[Floats, Floats]:

@@ -40,14 +40,16 @@ class Response:
         return self._plan.case.network.sum_by_bus(self._bus, self._shares[:, period].T)
 
     def fuel_cost(self, period: int, called_mw: Floats) -> Floats:
-        """The change in it. Beyond a unit's cost curve, its first or last slope goes on."""
+        """The change in it, with its emissions. Beyond a cost curve, its outer slopes go on."""
         units, calls_mw = self._plan.case.units, by_direction(called_mw)
         shares, cost = self._shares[:, period, : len(units)], np.zeros(len(called_mw))
+        rates = self._plan.case.emissions
+        levy = np.zeros(len(units)) if rates is None else rates.price * rates.output_t
         for unit in np.flatnonzero((shares > 0).any(axis=0)):
             scheduled_mw = self._plan.p_mw[period, unit]
             output_mw = scheduled_mw + shares[:, unit] @ calls_mw
             edges_mw = [-np.inf, *units.segment_end_mw[unit, :-1], np.inf]
-            for segment, price in enumerate(units.segment_cost[unit]):
+            for segment, price in enumerate(units.segment_costs()[period, unit] + levy[unit]):
                 ends_mw = edges_mw[segment], edges_mw[segment + 1]
                 cost += price * (np.clip(output_mw, *ends_mw) - np.clip(scheduled_mw, *ends_mw))
         return cost

@@ -56,6 +56,7 @@ class CommitmentStudy(Study):
     def describe(self) -> list[str]:
         case, security = self.case, self.case.security
         load_mw = case.load_mw.sum(axis=1)
+        capacity_mw = case.units.p_max_mw.max(axis=0, initial=0).sum()
         listed = security.listed_branches
         outages = "line outages" if listed is None else f"line outages ({len(listed):,} listed)"
         units = security.listed_units
@@ -73,14 +74,17 @@ class CommitmentStudy(Study):
             ),
         }
         skipped = case.skipped_outages()
+        length = (
+            "hourly periods" if case.step_h == 1 else f"periods of {case.step_minutes:g} minutes"
+        )
         return [
             f"Network: {len(case.network.buses):,} buses and {len(case.network.branches):,} "
             f"branches in service{f', in {case.islands:,} islands' * (case.islands > 1)}.",
-            f"Load: {case.periods} hourly periods, from {load_mw.min():,.1f} to "
-            f"{load_mw.max():,.1f} MW.",
-            f"Units: {len(case.units):,}, with {case.units.p_max_mw.max(axis=0).sum():,.1f} MW.",
+            f"Load: {case.periods} {length}, from {load_mw.min():,.1f} to {load_mw.max():,.1f} MW.",
+            f"Units: {len(case.units):,}, with {capacity_mw:,.1f} MW.",
             f"Renewables: {len(case.renewables):,}, with {case.renewables.capacity_mw.sum():,.1f} "
             f"MW. Stores: {len(case.storage):,}, with {case.storage.energy_mwh.sum():,.1f} MWh.",
+            *_describe_units(case),
             *_describe_reserve_and_prices(case),
             *describe_risk(case.uncertainty),
             f"Checks: {', '.join(name for name, on in switches.items() if on) or 'none'}.",
@@ -151,6 +155,18 @@ class CommitmentStudy(Study):
         return min(case.periods, work // each)
 
 
+def _describe_units(case: CommitmentCase) -> Iterator[str]:
+    units, rates = case.units, case.emissions
+    names = np.array(units.name, dtype=object)
+    if (consumers := names[(units.p_min_mw < 0).any(axis=0)]).size:
+        yield f"Units that may consume: {listing(consumers)}."
+    if np.any(units.outage):
+        yield f"Units with an outage: {listing(names[np.any(units.outage, axis=0)])}."
+    if rates is not None:
+        cap = "no cap" if np.isinf(rates.cap_t) else f"a cap of {rates.cap_t:,g} t"
+        yield f"Emissions: a price of {rates.price:,g} per tonne, and {cap}."
+
+
 def _describe_reserve_and_prices(case: CommitmentCase) -> Iterator[str]:
     if case.system_reserve_mw.any():
         most_mw, holders = case.system_reserve_mw.max(), case.system_reserve_holders().any(axis=0)
@@ -171,7 +187,7 @@ def _describe_reserve_and_prices(case: CommitmentCase) -> Iterator[str]:
         ("overloads", case.overload_prices()),
         ("reserve shortfall", case.reserve_shortfall_prices()),
     ):
-        if len(finite := prices[np.isfinite(prices)]):
+        if len(finite := prices[np.isfinite(prices)] / case.step_h):
             ends = dict.fromkeys(f"{price:,g}" for price in (finite.min(), finite.max()))
             allowed.append(f"{name} at {' to '.join(ends)}")
     if allowed:

@@ -41,10 +41,10 @@ def tabulate_commitment(
         schedule.va_deg = dc.angles_deg(schedule.lossless_injection_mw().T).T
     # Where load may be shed, so may one more MW of it.
     ceiling = np.where(case.load_mw >= 0, case.shedding_prices(), np.inf)
-    price = np.minimum(plan.findings["master"][0]["extra_load"], ceiling)
+    price = np.minimum(plan.findings["master"][0]["extra_load"], ceiling) / case.step_h
     relaxation = plan.findings.get("relaxation", [{}])[0]
     hull = {
-        name: np.minimum(relaxation[name], ceiling)
+        name: np.minimum(relaxation[name], ceiling) / case.step_h
         for name in ["convex_hull_price"]
         if name in relaxation
     }
@@ -68,14 +68,36 @@ def tabulate_commitment(
     details = {
         **outage_details(case, dc),
         "outages_skipped": case.skipped_outages(),
-        "loss_mwh": float(schedule.loss_mw().sum()),
-        "shed_mwh": float(schedule.shed_mw.sum()),
-        "overload_mwh": float(schedule.overload_mw.sum()),
+        "loss_mwh": float(schedule.loss_mw().sum()) * case.step_h,
+        "shed_mwh": float(schedule.shed_mw.sum()) * case.step_h,
+        "overload_mwh": float(schedule.overload_mw.sum()) * case.step_h,
     }
     if case.reserve_shortfall_cost is not None or case.reserves is not None:
         short_mw = schedule.reserve_shortfall_mw().sum() + schedule.product_shortfall_mw().sum()
-        details["reserve_shortfall_mwh"] = float(short_mw)
+        details["reserve_shortfall_mwh"] = float(short_mw) * case.step_h
+    if case.emissions is not None:
+        details["emissions_t"] = float(schedule.emissions_t().sum())
+    if (per_tonne := plan.findings["master"][0].get("extra_emissions")) is not None:
+        details["emission_cap_price"] = max(float(per_tonne[0]), 0.0)
+    if case.units.cost_curves:
+        details["curved_cost_error"] = _curved_cost_error(schedule)
+    if case.timestamps is not None:
+        for table in tables.values():
+            table.insert(1, "timestamp", case.timestamps[table["period"].to_numpy() - 1])
     return tables, schedule.costs(), details, _warnings(case, schedule, details)
+
+
+def _curved_cost_error(schedule: Schedule) -> float:
+    """What the segments cost beyond the curves that they stand for."""
+    units, error = schedule.case.units, 0.0
+    cost = (units.segment_use_mw(schedule.p_mw) * units.segment_cost).sum(
+        axis=2
+    ) + units.no_load_cost
+    for unit, curve in enumerate(units.cost_curves):
+        if not curve.points and any(curve.polynomial[2:]):
+            exact = np.polynomial.polynomial.polyval(schedule.p_mw[:, unit], curve.polynomial)
+            error += schedule.on[:, unit] @ (cost[:, unit] - exact * schedule.case.step_h)
+    return float(error)
 
 
 def _schedule(case: CommitmentCase, risk: CommitmentRisk, plan: Plan, layout: Layout) -> Schedule:
@@ -109,6 +131,7 @@ def _schedule(case: CommitmentCase, risk: CommitmentRisk, plan: Plan, layout: La
         charge_mw=values("charge", stores),
         discharge_mw=values("discharge", stores),
         energy_mwh=values("energy", stores),
+        spill_mw=values("spill", stores),
         link_mw=values("dc_flow", links),
         link_mvar=np.zeros((case.periods, 2 * links)),
         shed_mw=values("shed", buses),
@@ -179,6 +202,10 @@ def _equipment_tables(case: CommitmentCase, schedule: Schedule) -> dict[str, pd.
             energy_mwh=schedule.energy_mwh,
         ),
     }
+    if case.emissions is not None:
+        tables["units"]["emissions_t"] = schedule.emissions_t().round(10).ravel() + 0.0
+    if case.storage.inflow_mw is not None:
+        tables["storage"]["spill_mw"] = schedule.spill_mw.round(10).ravel() + 0.0
     if case.dc_lines:
         from_mvar, to_mvar = np.split(schedule.link_mvar, 2, axis=1)
         tables["dc_lines"] = long_table(
@@ -235,6 +262,12 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
             f"LINES ARE OVERLOADED: by at most {schedule.overload_mw.max():,.1f} MW, on "
             f"{case.network.branch_name(int(line))} in period {period + 1}. See overload_mw in "
             "branches.csv."
+        )
+    error = abs(details.get("curved_cost_error", 0.0))
+    if error and error > max(case.solver.gap, 1e-5) * abs(sum(schedule.costs().values())):
+        warnings.append(
+            f"At this dispatch the segments miss the curved costs by {error:,.6g}, which is more "
+            "than the gap. A units table can give finer segments where they are needed."
         )
     warnings += product_warnings(schedule)
     short_mw = schedule.reserve_shortfall_mw()

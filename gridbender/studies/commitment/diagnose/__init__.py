@@ -20,13 +20,19 @@ from engine.loop import LoopResult
 from engine.program import Program
 from engine.stop import Stop, Stopped
 from gridbender.studies.commitment.diagnose.ac import AcDiagnosis, cone_rows
-from gridbender.studies.commitment.diagnose.words import MOST_LISTED, OVERLOAD, SHED, amount
+from gridbender.studies.commitment.diagnose.equipment import contradictions, own_limits
+from gridbender.studies.commitment.diagnose.words import (
+    NEGLIGIBLE,
+    OVERLOAD,
+    SHED,
+    amount,
+    sentences,
+)
 from gridbender.studies.commitment.risk import CommitmentRisk
 from master.commitment.solver import CommitmentMaster
 from master.solver.elastic import least_violations, without_rows
 from master.solver.linear import LinearProgram
 
-_NEGLIGIBLE = 1e-5
 _CUT_FAMILIES = {
     "line": ("is {} MW over its rating", f"raise that rating, {OVERLOAD}, or {SHED}"),
     "line-outage": (
@@ -66,12 +72,14 @@ def explain_commitment(
     case: CommitmentCase, risk: CommitmentRisk, outcome: LoopResult, master: Master, stop: Stop
 ) -> list[str]:
     assert isinstance(master, CommitmentMaster)
-    if reasons := _contradictions(case, master) or _capacity(case, master):
+    if reasons := contradictions(case, master) or _capacity(case, master):
         return reasons
     families = list(_families(case, risk, master, stop))
     program = without_rows(master.current_program(), cone_rows(master))
     linear = partial(_first_unmet, program, families, stop)
     with suppress(Stopped):
+        if reasons := own_limits(case, master, stop):
+            return reasons
         if not case.security.ac:
             return linear(integer=False) or linear(integer=True)
         ac = AcDiagnosis(case, risk, master, outcome.state.memory.get("ac", {}), stop)
@@ -91,56 +99,34 @@ def _first_unmet(
         simpler = without_rows(program, np.concatenate(later))
         excess = _shortfall(simpler, family.rows, stop, integer)
         if excess is not None:
-            return _sentences(excess, family.describe, family.remedy)
+            return sentences(excess, family.describe, family.remedy)
     return []
 
 
 def _shortfall(program: Program, rows: Ints, stop: Stop, integer: bool) -> Floats | None:
     """The relaxation finds a cause quickly, and whole units then give its true size."""
     excess = least_violations(program, rows, stop, integer=integer)
-    if excess is None or np.abs(excess).max() <= _NEGLIGIBLE:
+    if excess is None or np.abs(excess).max() <= NEGLIGIBLE:
         return None
     exact = None if integer else least_violations(program, rows, stop, integer=True)
     return excess if exact is None else exact
-
-
-def _sentences(excess: Floats, describe: Callable[[int, float], str], remedy: str) -> list[str]:
-    broken = np.flatnonzero(np.abs(excess) > _NEGLIGIBLE)
-    worst = np.sort(broken[np.argsort(-np.abs(excess[broken]), kind="stable")[:MOST_LISTED]])
-    sentences = [describe(int(row), float(excess[row])) + "." for row in worst]
-    if len(broken) > len(worst):
-        sentences.append(f"There are {len(broken) - len(worst):,} smaller shortfalls of this kind.")
-    return [*sentences, f"To mend this, {remedy}."] if sentences else []
-
-
-def _contradictions(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
-    on = master.layout["on"]
-    return _sentences(
-        (master.program.lower[on] > master.program.upper[on]).sum(axis=0),
-        lambda unit, hours: (
-            f"unit {case.units.name[unit]} must run, but its minimum down time keeps it off until "
-            f"period {hours + 1:.0f}"
-        ),
-        "change its must_run, min_down_h or initial_h",
-    )
 
 
 def _capacity(case: CommitmentCase, master: CommitmentMaster) -> list[str]:
     """What plain sums show."""
     units, sites, stores = case.units, case.renewables, case.storage
     load_mw, on = (case.load_mw + case.shunt_mw).sum(axis=1), master.layout["on"]
-    most_mw = units.p_max_mw.sum(axis=1) + sites.forecast_mw.sum(axis=1)
-    most_mw += stores.power_mw @ stores.efficiency
-    least_mw = (units.p_min_mw * master.program.lower[on]).sum(axis=1) + sites.minimum_mw.sum(
-        axis=1
-    )
-    least_mw -= (stores.power_mw / stores.efficiency).sum()
-    short = _sentences(
+    most_mw = np.maximum(units.p_max_mw, 0).sum(axis=1) + sites.forecast_mw.sum(axis=1)
+    most_mw += stores.most_discharge_mw().sum(axis=-1)
+    running = np.where(units.p_min_mw < 0, master.program.upper[on], master.program.lower[on])
+    least_mw = (units.p_min_mw * running).sum(axis=1) + sites.minimum_mw.sum(axis=1)
+    least_mw -= stores.most_charge_mw().sum(axis=-1)
+    short = sentences(
         np.maximum(load_mw - most_mw, 0.0) * (case.security.load_shedding_cost is None),
         lambda period, mw: f"period {period + 1}: load exceeds capacity by {amount(mw)} MW",
         f"add capacity, check that the load is in MW, or {SHED}",
     )
-    return short or _sentences(
+    return short or sentences(
         np.maximum(least_mw - load_mw, 0.0) * (not case.security.ac and not case.dc_lines),
         lambda period, mw: (
             f"period {period + 1}: the least output of the units that must run exceeds load by "
@@ -194,6 +180,14 @@ def _families(
             ),
             f"{epsilon}, choose a less cautious uncertainty.model, or add flexible capacity",
         )
+    if "emission_cap" in rows:
+        yield _Family(
+            rows["emission_cap"],
+            lambda _, tonnes: (
+                f"the least that the units can emit is {amount(tonnes)} t over the cap"
+            ),
+            f"raise emissions.cap_t, give emissions.price in its place, or {SHED}",
+        )
     cuts, first = list(master.cuts.values()), master.program.matrix.shape[0]
     for name, (verdict, remedy) in _CUT_FAMILIES.items():
         members = [row for row, cut in enumerate(cuts) if cut.family == name]
@@ -221,11 +215,12 @@ def _balance(case: CommitmentCase, master: CommitmentMaster, stop: Stop) -> _Fam
             ramp_down_mw=unlimited,
             startup_limit_mw=units.p_max_mw + unlimited,
             shutdown_limit_mw=units.p_max_mw + unlimited,
+            initial_stop_mw=None,
         )
         security = replace(case.security, unit_outages=False, contingencies=())
         no_reserve = np.zeros(case.periods)
         simple = replace(case, units=nimble, security=security, system_reserve_mw=no_reserve)
-        other = CommitmentMaster(replace(simple, reserves=None), None)
+        other = CommitmentMaster(replace(simple, reserves=None, emissions=None), None)
         return _shortfall(other.program, other.rows["balance"], stop, integer=True) is None
 
     cause: list[str] = []

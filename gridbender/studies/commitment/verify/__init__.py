@@ -15,6 +15,7 @@ from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.verify.network import verify_network
 from gridbender.studies.commitment.verify.products import verify_products
 from gridbender.studies.commitment.verify.schedule import Schedule
+from gridbender.studies.commitment.verify.stores import verify_stores
 
 _SHARE_TOLERANCE = 1e-5
 
@@ -28,7 +29,8 @@ def verify_commitment(
     _outputs(plan, ledger, tolerance_mw)
     _reserves(plan, risk, ledger, tolerance_mw)
     verify_products(plan, tables, ledger, tolerance_mw)
-    _storage(plan, ledger, tolerance_mw)
+    verify_stores(plan, ledger, tolerance_mw)
+    _emissions(plan, ledger, tolerance_mw)
     _other_injections(plan, tables, ledger, tolerance_mw)
     verify_network(plan, risk, tables, ledger, tolerance_mw)
     return plan.costs()
@@ -40,10 +42,12 @@ def _states(plan: Schedule, ledger: Ledger) -> None:
     unit = in_period("unit", units.name)
     ledger.equal("on or off", plan.on, on, 0.0, "", unit)
     ledger.limit("must run", 1.0 * (units.must_run & ~on), 0.0, "", unit)
-    early_stop_h = np.where(~on & (hours > 0), units.min_up_h - hours, 0)
+    ledger.limit("must be off", np.where(units.must_stop, 1.0 * on, -np.inf), 0.0, "", unit)
+    forced = np.broadcast_to(units.outage, on.shape)
+    early_stop_h = np.where(~on & (hours > 0) & ~forced, units.min_up_h - hours, 0)
     early_start_h = np.where(on & (hours <= 0), units.min_down_h + hours, 0)
-    ledger.limit("minimum up time", early_stop_h, 0.0, "h", unit)
-    ledger.limit("minimum down time", early_start_h, 0.0, "h", unit)
+    ledger.limit("minimum up time", early_stop_h * plan.case.step_h, 0.0, "h", unit)
+    ledger.limit("minimum down time", early_start_h * plan.case.step_h, 0.0, "h", unit)
 
 
 def _outputs(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
@@ -63,12 +67,17 @@ def _outputs(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
     initial_mw = np.where(units.initial_h > 0, units.initial_mw, 0.0)
     before_mw = earlier(initial_mw, plan.p_mw)
     rise_limit_mw = np.where(was_on, before_mw + units.ramp_up_mw, units.startup_limit_mw)
-    last_limit_mw = earlier(units.shutdown_limit_mw[0], units.shutdown_limit_mw)
+    last_limit_mw = earlier(units.most_initial_stop_mw(), units.shutdown_limit_mw)
     fall_limit_mw = np.where(on, plan.p_mw + units.ramp_down_mw, last_limit_mw)
     last_capacity_mw = earlier(np.full(len(units), np.inf), units.shutdown_capacity_mw)
     over_capacity_mw = np.where(on, -np.inf, earlier(initial_mw, called_mw) - last_capacity_mw)
-    ledger.limit("ramp up", called_mw - rise_limit_mw, tolerance_mw, "MW", unit)
-    fall_mw = np.maximum(before_mw - fall_limit_mw, over_capacity_mw)
+    # An output of 0 while off is no step for a unit that consumes.
+    consumes = (units.p_min_mw < 0).any(axis=0)
+    rise_mw = np.where(consumes & ~on, -np.inf, called_mw - rise_limit_mw)
+    ledger.limit("ramp up", rise_mw, tolerance_mw, "MW", unit)
+    derated = units.derating_overrides_ramp & on & (plan.p_mw >= units.p_max_mw - tolerance_mw)
+    excused = derated | units.outage | (consumes & ~was_on)
+    fall_mw = np.where(excused, -np.inf, np.maximum(before_mw - fall_limit_mw, over_capacity_mw))
     ledger.limit("ramp down", fall_mw, tolerance_mw, "MW", unit)
 
 
@@ -101,24 +110,10 @@ def _reserves(plan: Schedule, risk: CommitmentRisk, ledger: Ledger, tolerance_mw
         ledger.limit("contingency reserve", short_mw, tolerance_mw, "MW", lost)
 
 
-def _storage(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
-    """(37)-(41)."""
-    stores = plan.case.storage
-    store = in_period("store", stores.name)
-    stored_mw, drawn_mw = plan.charge_mw * stores.efficiency, plan.discharge_mw / stores.efficiency
-    initial_mwh = stores.initial_level * stores.energy_mwh
-    expected_mwh = initial_mwh + np.cumsum(stored_mw - drawn_mw, axis=0)
-    lowest_mwh = np.tile(stores.min_level * stores.energy_mwh, (plan.case.periods, 1))
-    lowest_mwh[-1] = np.maximum(lowest_mwh[-1], stores.least_final_mwh())
-    highest_mwh = stores.max_level * stores.energy_mwh
-    for power_mw in (stored_mw, drawn_mw):
-        ledger.within("storage power", power_mw, 0.0, stores.power_mw, tolerance_mw, "MW", store)
-    both_mw = np.minimum(plan.charge_mw, plan.discharge_mw)
-    ledger.limit("storage direction", both_mw, tolerance_mw, "MW", store)
-    ledger.equal("storage balance", plan.energy_mwh, expected_mwh, tolerance_mw, "MWh", store)
-    ledger.within(
-        "storage level", plan.energy_mwh, lowest_mwh, highest_mwh, tolerance_mw, "MWh", store
-    )
+def _emissions(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
+    if (rates := plan.case.emissions) is not None:
+        excess_t, tolerance_t = plan.emissions_t().sum() - rates.cap_t, tolerance_mw.min()
+        ledger.limit("emission cap", excess_t, tolerance_t, "t", lambda _: "the total")
 
 
 def _other_injections(

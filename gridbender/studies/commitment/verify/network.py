@@ -54,7 +54,7 @@ def verify_network(
         flows.verify_line_outages(risk.line_outage)
     verify_contingencies(plan, risk, ledger, tolerance_mw)
     verify_interfaces(plan, risk, tables, ledger, tolerance_mw)
-    if case.has_dc_angle_limits:
+    if case.has_dc_shunts_and_angles:
         flows.verify_angles()
     at_from, at_to = flows.flow_mw + 0j, -flows.flow_mw + 0j
     if case.security.ac:

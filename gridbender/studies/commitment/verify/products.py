@@ -69,7 +69,7 @@ def _stores(plan: Schedule, sustain_h: Floats, ledger: Ledger, tolerance_mw: Flo
     lowest_mw = plan.held_mw("store", False) - stores.most_charge_mw()
     highest_mw = stores.most_discharge_mw() - plan.held_mw("store", True)
     ledger.within("store reserve", net_mw, lowest_mw, highest_mw, tolerance_mw, "MW", store)
-    low_mwh, high_mwh = stores.min_level * stores.energy_mwh, stores.max_level * stores.energy_mwh
+    low_mwh, high_mwh = stores.levels_mwh(plan.case.periods)
     low_mwh = low_mwh + plan.held_mw("store", True, sustain_h) / discharging
     high_mwh = high_mwh - plan.held_mw("store", False, sustain_h) * charging
     ledger.within(

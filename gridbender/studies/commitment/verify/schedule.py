@@ -34,6 +34,7 @@ class Schedule:
     charge_mw: Floats
     discharge_mw: Floats
     energy_mwh: Floats
+    spill_mw: Floats
     link_mw: Floats
     link_mvar: Floats
     shed_mw: Floats
@@ -75,6 +76,9 @@ class Schedule:
             charge_mw=stores["charge_mw"],
             discharge_mw=stores["discharge_mw"],
             energy_mwh=stores["energy_mwh"],
+            spill_mw=0 * stores["charge_mw"]
+            if case.storage.inflow_mw is None
+            else stores["spill_mw"],
             link_mw=link_mw,
             link_mvar=link_mvar,
             shed_mw=buses["shed_mw"],
@@ -145,6 +149,13 @@ class Schedule:
             so_far = np.where(on, np.maximum(so_far, 0) + 1, np.minimum(so_far, 0) - 1)
         return hours
 
+    def emissions_t(self) -> Floats:
+        rates, on = self.case.emissions, self.on > 0.5
+        if rates is None:
+            return np.zeros(on.shape)
+        starts = on & (self.hours_in_state() <= 0)
+        return self.p_mw * rates.output_t + on * rates.running_t + starts * rates.startup_t
+
     def reserve_shortfall_mw(self) -> Floats:
         return np.maximum(self.case.system_reserve_mw - self.system_reserve_mw.sum(axis=1), 0.0)
 
@@ -163,18 +174,29 @@ class Schedule:
         case = self.case
         units, sites, security = case.units, case.renewables, case.security
         hours, on = self.hours_in_state(), self.on > 0.5
-        begins_mw = np.hstack([np.zeros((len(units), 1)), units.segment_end_mw[:, :-1]])
-        used_mw = np.clip(self.p_mw[:, :, None], begins_mw, units.segment_end_mw) - begins_mw
+        fuel = (units.segment_use_mw(self.p_mw) * units.segment_costs()).sum(axis=2)
+        loads, stores = units.only_consumes(), case.storage
         category = (-hours[:, :, None] >= units.startup_after_h[:, 1:]).sum(axis=2)
+        startup_cost = units.startup_cost[np.arange(len(units)), category]
+        if units.extra_startup_cost is not None:
+            startup_cost += units.extra_startup_cost
         costs = {
-            "no_load": on * units.no_load_cost,
-            "fuel": used_mw * units.segment_cost,
-            "startup": (on & (hours <= 0)) * units.startup_cost[np.arange(len(units)), category],
+            "no_load": on * units.no_load_costs(),
+            "fuel": fuel * ~loads,
+            "startup": (on & (hours <= 0)) * startup_cost,
             "shutdown": (~on & (hours > 0)) * units.shutdown_cost,
             "reserve": (self.reserve_up_mw + self.reserve_down_mw) * units.reserve_cost,
             "contingency_reserve": self.contingency_reserve_mw * units.contingency_reserve_cost,
             "curtailment": (sites.forecast_mw - self.renewable_mw) * sites.curtailment_cost,
         }
+        if loads.any():
+            costs["consumption"] = fuel * loads
+        if np.any(stores.charge_cost) or np.any(stores.discharge_cost):
+            costs["storage"] = (
+                self.charge_mw * stores.charge_cost + self.discharge_mw * stores.discharge_cost
+            )
+        if case.emissions is not None and case.emissions.price:
+            costs["emissions"] = self.emissions_t() * case.emissions.price
         if security.load_shedding_cost is not None:
             costs["load_shedding"] = _priced(self.shed_mw, case.shedding_prices())
         if security.overload_cost is not None:

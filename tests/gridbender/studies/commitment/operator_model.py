@@ -140,6 +140,7 @@ class OperatorModel:
             recent = range(1, math.ceil(unit["startup_2_after_h"] / hours) + 1)
             add(cold >= on[t] - quicksum(on[t - k] for k in recent))
             fuel = now["segment_1_cost"] * first + now["segment_2_cost"] * second
+            fuel += (now["segment_2_cost"] - now["segment_1_cost"]) * min(end_mw, 0)
             reserves = unit["reserve_cost"] * (raised + lowered)
             reserves += unit["contingency_reserve_cost"] * spare
             self.costs += [

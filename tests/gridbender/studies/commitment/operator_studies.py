@@ -5,7 +5,7 @@ import pandas as pd
 
 from tests.gridbender.studies.commitment.small_studies import line, unit, wind, write_study
 
-PARTS = ("reserves", "network", "errors")
+PARTS = ("reserves", "network", "errors", "step", "units", "stores", "emissions")
 # Bus 5 is a plant on a spur, 6 a town with a unit on another, and 7 and 8 are an island.
 LOADS = {
     1: (40, 5),
@@ -100,7 +100,13 @@ def _unit(random, number, bus):
 def _reserves(random, periods, units, tables, settings):
     products = [
         {"name": "spin", "direction": "up", "within_minutes": 10, "shortfall_cost": 90},
-        {"name": "flex", "direction": "up", "within_minutes": 30, "units": "gas;S;wind"},
+        {
+            "name": "flex",
+            "direction": "up",
+            "within_minutes": 30,
+            "units": "gas;S;wind",
+            "shortfall_cost": 200,
+        },
         {"name": "east", "direction": "down", "area": 2, "shortfall_cost": 30},
         {"name": "low", "direction": "down", "within_minutes": 15, "sustain_minutes": 90},
     ]
@@ -121,4 +127,59 @@ def _network(random, periods, units, tables, settings):
     settings["security"] |= {"line_outages": True, "unit_outages": True}
 
 
-_ADDITIONS = {"reserves": _reserves, "network": _network}
+def _step(random, periods, units, tables, settings):
+    settings["time"] = {"step_minutes": int(random.choice([15, 30]))}
+    for each in units:
+        each |= {"min_up_h": each["min_up_h"] / 2, "initial_h": each["initial_h"] / 2}
+
+
+def _units(random, periods, units, tables, settings):
+    for each in units[:4]:
+        each["startup_limit_mw"] = each["p_min_mw"] + random.integers(0, 60)
+        each["shutdown_limit_mw"] = each["p_min_mw"] + random.integers(0, 60)
+    units[2] |= {"must_run": 1, "initial_h": 1, "initial_mw": 65, "ramp_down_mw": 12}
+    units[4] |= {"initial_h": 2, "initial_mw": 70, "ramp_down_mw": 15, "p_min_mw": 5}
+    load = {"p_min_mw": -40, "p_max_mw": 0, "segment_1_end_mw": -15, "segment_2_end_mw": 0}
+    load |= {"segment_1_cost": 20, "segment_2_cost": 60, "initial_h": 1, "initial_mw": -14}
+    load |= {"must_run": 1, "q_min_mvar": 0, "q_max_mvar": 0, "no_load_cost": 0}
+    units.append(_unit(random, 8, 2) | load)
+    units.append(units[-1] | {"name": "G9", "p_max_mw": -12, "must_run": 0, "no_load_cost": 300})
+    changes = [
+        {"name": "G0", "outage": 1},
+        {"name": "G2", "outage": 1},
+        {"name": "G4", "p_max_mw": 20},
+        {"name": "G1", "on": 1, "period": periods},
+        {"name": "G5", "on": 0, "period": periods},
+        {"name": "G3", "segment_1_cost": 5, "no_load_cost": 20, "startup_cost": 10},
+        {"name": "G6", "segment_2_cost": 3, "startup_cost": 900},
+        {"name": "G8", "p_min_mw": -20, "segment_1_cost": 45},
+    ]
+    tables["unit_limits"] = [{"period": random.integers(1, periods + 1)} | row for row in changes]
+
+
+def _stores(random, periods, units, tables, settings):
+    battery = tables["storage"][0]
+    battery |= {"charge_mw": 12, "self_discharge": 0.03, "final_level": 0.3, "discharge_cost": 2}
+    pump = {"name": "P", "technology": "hydro", "bus": 6, "energy_mwh": 30, "efficiency": 0.8}
+    pump |= {"charge_mw": 25, "discharge_mw": 18, "min_charge_mw": 15, "min_discharge_mw": 4}
+    pump |= {"discharge_efficiency": 0.95, "charge_cost": 1, "min_level": 0.2, "max_level": 1}
+    tables["storage"].append(pump | {"initial_level": 0.9})
+    tables["inflow"] = {"period": np.arange(periods) + 1, "P": random.integers(0, 30, periods)}
+
+
+def _emissions(random, periods, units, tables, settings):
+    for each in units[:8]:
+        each["emissions_t_per_mwh"] = round(1.3 - each["segment_1_cost"] / 45, 2)
+        each |= {"no_load_emissions_t": 2, "startup_emissions_t": 3}
+    hours = periods * settings.get("time", {}).get("step_minutes", 60) / 60
+    settings["emissions"] = {"price": 4, "cap_t": float(hours * random.integers(190, 270))}
+
+
+_ADDITIONS = {
+    "reserves": _reserves,
+    "network": _network,
+    "step": _step,
+    "units": _units,
+    "stores": _stores,
+    "emissions": _emissions,
+}

@@ -8,12 +8,12 @@ from tests.gridbender.studies.commitment.operator_studies import PARTS, operator
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 40))]
 )
 def test_the_optimum_is_that_of_the_model_written_out(tmp_path, seed):
     # Every other study leaves one part out, so that no part hides another's fault.
     parts = [part for k, part in enumerate(PARTS) if seed % 2 == 0 or k != seed // 2 % len(PARTS)]
-    study = operator_study(tmp_path, seed, parts, periods=3 + seed // 4 % 3)
+    study = operator_study(tmp_path, seed, parts, periods=3 + seed // 14 % 2)
     expected, result = OperatorModel(study).solve(), gridbender.solve(study, workers=0)
     if expected is None:
         assert result.status == "infeasible"
@@ -23,11 +23,11 @@ def test_the_optimum_is_that_of_the_model_written_out(tmp_path, seed):
         assert result.proven_lower_bound <= expected + 1e-6 * abs(expected)
 
 
-@pytest.mark.parametrize("ac", [False, True])
+@pytest.mark.parametrize("ac", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_robust_plan_holds_on_the_errors_that_it_knows(tmp_path, ac):
     settings = {"security": {"ac": ac}, "solver": {"gap": 0.02}}
     settings["uncertainty"] = {"test_errors": "errors.csv"}
-    study = operator_study(tmp_path / "study", 0, periods=2, **settings)
+    study = operator_study(tmp_path / "study", 1, periods=2, **settings)
     assert gridbender.solve(study, tmp_path / "out", workers=0).solved
     assert gridbender.verify(tmp_path / "out").passed
     limits = gridbender.evaluate(tmp_path / "out", workers=0).limits

@@ -2,10 +2,12 @@ import pandas as pd
 import pytest
 
 import gridbender
+from cases.json_file import read_json
 from tests.gridbender.studies.commitment.uc_jl_instances import (
     random_instance,
     thermal,
     triangle,
+    with_more_parts,
     write,
 )
 from tests.gridbender.studies.commitment.uc_jl_model import InstanceModel
@@ -30,6 +32,55 @@ def test_the_optimum_is_that_of_the_model_written_out(tmp_path, seed):
     else:
         assert result.objective == pytest.approx(expected, rel=2e-5)
         assert result.proven_lower_bound <= expected * (1 + 1e-7)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
+)
+def test_stores_loads_interfaces_and_half_hours(tmp_path, seed):
+    instance = with_more_parts(random_instance(seed, periods=4), seed)
+    expected, result = InstanceModel(instance).solve(), solve(tmp_path, instance)
+    assert result.objective == (None if expected is None else pytest.approx(expected, rel=2e-5))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("aelmp_simple", "market_da_scenario", "market_da_simple", "case14"),
+        *(f"case14-{part}" for part in ("fixed-status", "profiled", "storage", "sub-hourly")),
+        *(f"lmp_simple_test_{k}" for k in range(1, 5)),
+        *(f"market_rt{k}_simple" for k in range(1, 5)),
+    ],
+)
+def test_the_packages_own_fixtures_cost_what_its_model_does(name):
+    file = shared_path(f"data/unitcommitment-jl/fixtures/{name}.json.gz")
+    result = gridbender.solve(file, overrides=EXACT, workers=0)
+    assert result.objective == pytest.approx(InstanceModel(read_json(file)[0]).solve(), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "case14-flex",
+        "ucjl-0.2",
+        "ucjl-0.3",
+        pytest.param("case118-initcond", marks=pytest.mark.slow),
+    ],
+)
+def test_its_other_fixtures_solve(name):
+    file = shared_path(f"data/unitcommitment-jl/fixtures/{name}.json.gz")
+    assert gridbender.solve(file, workers=0).status == "optimal"
+
+
+def test_flexiramp_and_the_loss_of_a_generator(tmp_path):
+    instance = triangle() | {"Reserves": {"spin": {"Type": "flexiramp", "Amount (MW)": 40}}}
+    result = solve(tmp_path, instance)
+    assert result.units.p_mw.tolist() == pytest.approx([60, 40, 50, 0])
+    assert result.tables["reserves"].held_mw.tolist() == pytest.approx([40, 40, 0, 0])
+    instance = triangle() | {"Contingencies": {"c": {"Affected generators": ["cheap"]}}}
+    held_mw = solve(tmp_path, instance).units.query("name == 'dear'").contingency_reserve_mw
+    assert (held_mw >= [90 - 1e-6, 50 - 1e-6]).all()
 
 
 @pytest.mark.parametrize("name", ["case118", "case300"])

@@ -29,6 +29,41 @@ def line(source, target, **keys):
     return {"Source bus": source, "Target bus": target, "Susceptance (S)": 10.0} | keys
 
 
+def store(bus, **keys):
+    rates = {f"Maximum {way} rate (MW)": 10 for way in ("charge", "discharge")}
+    costs = {f"{way} cost ($/MW)": 1 for way in ("Charge", "Discharge")}
+    return {"Bus": bus, "Maximum level (MWh)": 20} | rates | costs | keys
+
+
+def with_more_parts(instance, seed):
+    """Half-hour periods, stores, a price-sensitive load, fixed states and an interface."""
+    random, periods = np.random.default_rng(seed), instance["Parameters"]["Time horizon (h)"]
+
+    def amounts(low, high):
+        return np.round(random.uniform(low, high, periods), 2).tolist()
+
+    instance["Parameters"] |= {"Time horizon (h)": periods / 2, "Time step (min)": 30}
+    instance["Generators"]["g0"]["Commitment status"] = [None] * (periods - 1) + [True]
+    details = {
+        "Allow simultaneous charging and discharging": (random.random(periods) < 0.5).tolist(),
+        **{"Minimum level (MWh)": amounts(0, 3), "Maximum level (MWh)": amounts(8, 20)},
+        **{"Charge efficiency": amounts(0.7, 1), "Discharge efficiency": amounts(0.7, 1)},
+        **{"Minimum charge rate (MW)": amounts(0, 6), "Minimum discharge rate (MW)": 3},
+        **{"Loss factor": 0.02, "Initial level (MWh)": 6, "Charge cost ($/MW)": amounts(-9, 3)},
+        **{"Last period minimum level (MWh)": 4, "Last period maximum level (MWh)": 5},
+    }
+    load = {"Bus": "south", "Revenue ($/MW)": amounts(10, 60), "Demand (MW)": amounts(0, 30)}
+    limits = {"Net flow upper limit (MW)": 15, "Net flow lower limit (MW)": -20}
+    instance["Contingencies"]["two"] = {"Affected lines": ["l0", "l3"]}
+    return instance | {
+        "Storage units": {"plain": store("north"), "fussy": store("west", **details)},
+        "Price-sensitive loads": {"mill": load},
+        "Interfaces": {
+            "cut": {"Branches": {"l1": 1, "l4": -0.5}, "Flow limit penalty ($/MW)": 30} | limits
+        },
+    }
+
+
 def triangle():
     """Cheap power at `a` reaches the load at `c` by `ac`, and by `ab` and `bc`."""
     limits = {"Normal flow limit (MW)": 60, "Emergency flow limit (MW)": 70}

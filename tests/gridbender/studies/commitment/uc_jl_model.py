@@ -21,7 +21,11 @@ def _at(series, t):
 class InstanceModel:
     def __init__(self, instance):
         self.instance, self.model, self.costs = instance, Model(), []
-        self.hours = range(instance["Parameters"]["Time horizon (h)"])
+        self.per_hour = 60 // instance["Parameters"].get("Time step (min)", 60)
+        horizon_h = instance["Parameters"].get("Time horizon (min)", 0) / 60
+        self.hours = range(
+            int(instance["Parameters"].get("Time horizon (h)", horizon_h) * self.per_hour)
+        )
         self.injected = {(bus, t): [] for bus in instance["Buses"] for t in self.hours}
         self.held = [[] for _ in self.hours]
         self.model.hideOutput()
@@ -30,16 +34,48 @@ class InstanceModel:
     def solve(self):
         for unit in self.instance["Generators"].values():
             (self._profiled if unit.get("Type") == "Profiled" else self._thermal)(unit)
+        for store in self.instance.get("Storage units", {}).values():
+            self._store(store)
         for t in self.hours:
+            for load in self.instance.get("Price-sensitive loads", {}).values():
+                served = self.model.addVar(ub=_at(load["Demand (MW)"], t))
+                self.injected[load["Bus"], t].append(-served)
+                self.costs.append(-_at(load["Revenue ($/MW)"], t) * served)
             self._reserve(t)
             self._network(t)
         self.model.setObjective(quicksum(self.costs))
         self.model.optimize()
         return self.model.getObjVal() if self.model.getNSols() else None
 
+    def _store(self, store):
+        add, var = self.model.addCons, self.model.addVar
+        level = store.get("Initial level (MWh)", 0)
+        for t in self.hours:
+            now = {key: _at(value, t) for key, value in store.items()}
+            level, active = (1 - now.get("Loss factor", 0)) * level, []
+            for way, sign in (("charge", 1), ("discharge", -1)):
+                rate, runs = var(), var(vtype="B")
+                add(rate >= now.get(f"Minimum {way} rate (MW)", 0) * runs)
+                add(rate <= now[f"Maximum {way} rate (MW)"] * runs)
+                gain = sign * now.get(f"{way.title()} efficiency", 1) ** sign
+                level = level + gain * rate / self.per_hour
+                self.injected[store["Bus"], t].append(-sign * rate)
+                self.costs.append(now[f"{way.title()} cost ($/MW)"] * rate)
+                active.append(runs)
+            add(
+                quicksum(active) <= 1 + now.get("Allow simultaneous charging and discharging", True)
+            )
+            add(level >= now.get("Minimum level (MWh)", 0))
+            add(level <= now["Maximum level (MWh)"])
+        add(level >= store.get("Last period minimum level (MWh)", 0))
+        add(level <= store.get("Last period maximum level (MWh)", _NO_LIMIT))
+
     def _profiled(self, unit):
         for t in self.hours:
-            low, high = _at(unit["Minimum power (MW)"], t), _at(unit["Maximum power (MW)"], t)
+            low, high = (
+                _at(unit.get("Minimum power (MW)", 0), t),
+                _at(unit["Maximum power (MW)"], t),
+            )
             output = self.model.addVar(lb=low, ub=high)
             self.injected[unit["Bus"], t].append(output)
             self.costs.append(_at(unit["Cost ($/MW)"], t) * output)
@@ -49,16 +85,20 @@ class InstanceModel:
         on = {t: var(vtype="B", lb=int(_value(unit, "Must run?", False))) for t in self.hours}
         on[-1] = int(status > 0)
         start, stop = ({t: var(vtype="B") for t in self.hours} for _ in range(2))
-        (start if status > 0 else stop)[-abs(status)] = 1
-        delays = _value(unit, "Startup delays (h)", [1])
+        (start if status > 0 else stop)[-abs(status) * self.per_hour] = 1
+        delays = [hours * self.per_hour for hours in _value(unit, "Startup delays (h)", [1])]
+        up, down = (_value(unit, f"Minimum {s}time (h)", 1) * self.per_hour for s in ("up", "down"))
+        for t, state in enumerate(_value(unit, "Commitment status", [])):
+            if state is not None:
+                add(on[t] == int(state))
 
         def within(events, t, least_h, most_h):
             return quicksum(events.get(t - ago, 0) for ago in range(least_h, most_h))
 
         for t in self.hours:
             add(on[t] - on[t - 1] == start[t] - stop[t])
-            add(within(start, t, 0, _value(unit, "Minimum uptime (h)", 1)) <= on[t])
-            add(within(stop, t, 0, _value(unit, "Minimum downtime (h)", 1)) <= 1 - on[t])
+            add(within(start, t, 0, up) <= on[t])
+            add(within(stop, t, 0, down) <= 1 - on[t])
             chosen = [var(vtype="B") for _ in delays]
             add(quicksum(chosen) == start[t])
             for k, cost in enumerate(_value(unit, "Startup costs ($)", [0])):
@@ -102,7 +142,7 @@ class InstanceModel:
             before = above
 
     def _reserve(self, t):
-        for reserve in self.instance["Reserves"].values():
+        for reserve in self.instance.get("Reserves", {}).values():
             penalty = _value(reserve, "Shortfall penalty ($/MW)", -1)
             short = self.model.addVar(ub=0 if penalty < 0 else None)
             self.costs.append(penalty * short)
@@ -110,7 +150,7 @@ class InstanceModel:
 
     def _network(self, t):
         add, var, instance = self.model.addCons, self.model.addVar, self.instance
-        lines, net = instance["Transmission lines"], {}
+        lines, net = instance.get("Transmission lines", {}), {}
         penalty = _value(instance["Parameters"], "Power balance penalty ($/MW)", 1000)
         for name, bus in instance["Buses"].items():
             load = _at(bus["Load (MW)"], t)
@@ -120,15 +160,26 @@ class InstanceModel:
         over = {name: var() for name in lines}
         for name, line in lines.items():
             self.costs.append(_value(line, "Flow limit penalty ($/MW)", 5000) * over[name])
-        for lost in [[], *(c["Affected lines"] for c in instance["Contingencies"].values())]:
+        for lost in [
+            [],
+            *(c["Affected lines"] for c in instance.get("Contingencies", {}).values()),
+        ]:
             angle, left = {bus: var(lb=None) for bus in net}, dict(net)
+            flows = {}
             for name in (name for name in lines if name not in lost):
                 line = lines[name]
                 source, target = line["Source bus"], line["Target bus"]
                 flow = line["Susceptance (S)"] * (angle[source] - angle[target])
+                flows[name] = flow
                 left[source], left[target] = left[source] - flow, left[target] + flow
                 key = f"{'Emergency' if lost else 'Normal'} flow limit (MW)"
                 for sign in (1, -1):
                     add(sign * flow <= _value(line, key, _NO_LIMIT) + over[name])
+            for interface in () if lost else instance.get("Interfaces", {}).values():
+                across = quicksum(w * flows[name] for name, w in interface["Branches"].items())
+                beyond = var()
+                self.costs.append(interface["Flow limit penalty ($/MW)"] * beyond)
+                add(across <= interface["Net flow upper limit (MW)"] + beyond)
+                add(across >= interface["Net flow lower limit (MW)"] - beyond)
             for mismatch in left.values():
                 add(mismatch == 0)
