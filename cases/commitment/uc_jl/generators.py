@@ -14,7 +14,7 @@ from cases.commitment.uc_jl.reserves import Reserve
 from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import excerpt
-from cases.network import Bools
+from cases.network import Bools, Floats
 
 _REACTIVE_KEYS = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
 _OTHER_RESERVE_KEYS = (
