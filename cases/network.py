@@ -85,7 +85,11 @@ class CostCurve:
 
 @dataclass(frozen=True)
 class Generators:
-    """`costs` and `reactive_costs` are empty where the file has none."""
+    """`costs` and `reactive_costs` are empty where the file has none.
+
+    `capability` is generators × 4, where any has a curve: the intercept in MVAr and the slope per
+    MW of a lower line, and then of an upper one. An absent line has an infinite intercept.
+    """
 
     row: Ints
     bus: Ints
@@ -99,6 +103,7 @@ class Generators:
     ramp_30_mw: Floats
     costs: tuple[CostCurve, ...] = ()
     reactive_costs: tuple[CostCurve, ...] = ()
+    capability: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.row)
@@ -122,6 +127,7 @@ class DcLine:
     loss_mw: float
     loss_fraction: float
     loses_backward: bool = True
+    cost: CostCurve = CostCurve()
 
     @property
     def backward_loss(self) -> float:

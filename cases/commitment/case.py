@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -134,7 +134,23 @@ class CommitmentCase:
 
     def error_injections(self) -> Floats:
         """Buses × the sources of errors: where a MW of each error is injected."""
-        return self.network.connections(self.renewables.bus[self.uncertainty.sites])
+        at_sites = self.network.connections(self.renewables.bus[self.uncertainty.sites])
+        loads = self.uncertainty.loads
+        return at_sites if loads is None else np.hstack([at_sites, loads.shares.T])
+
+    def curtailment_floor_mw(self) -> Floats:
+        """Periods × renewables: what a plan with credit for its curtailment must leave unused."""
+        floor_mw = np.zeros(self.renewables.forecast_mw.shape)
+        if self.uncertainty.curtailed_mw is not None:
+            floor_mw[:, self.uncertainty.sites] = self.uncertainty.curtailed_mw
+        return floor_mw
+
+    def most_renewable_mw(self) -> Floats:
+        return self.renewables.forecast_mw - self.curtailment_floor_mw()
+
+    def with_curtailment_floor(self, floor_mw: Floats) -> CommitmentCase:
+        curtailed_mw = np.maximum(floor_mw[:, self.uncertainty.sites], 0.0)
+        return replace(self, uncertainty=replace(self.uncertainty, curtailed_mw=curtailed_mw))
 
     def erring_islands(self) -> Ints:
         return np.unique(self.island[self.error_injections().any(axis=1)])

@@ -13,6 +13,7 @@ from cases.commitment.storage import no_storage
 from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import Problems, listing
+from cases.forecast_errors.load import LoadErrors
 from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Floats, Network
 from cases.networks import network_from_fields
@@ -33,10 +34,16 @@ def read_pglib(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
     assert read is not None
     instance, of_text = read
     renewables = _renewables(instance)
-    uncertainty = read_uncertainty(
-        study, settings.uncertainty, renewables.name, renewables.forecast_mw, renewables.capacity_mw
-    )
     load_mw = np.array(instance.demand)[:, None]
+    erring = LoadErrors.possible(load_mw, np.ones(1, dtype=np.int64))
+    uncertainty = read_uncertainty(
+        study,
+        settings.uncertainty,
+        renewables.name,
+        renewables.forecast_mw,
+        renewables.capacity_mw,
+        erring,
+    )
     network, units = _one_bus(study.name, load_mw.max()), _units(instance)
     on_one_bus = {"line_outages": False, "ac": False, "overload_cost": None}
     checks = settings.security.model_copy(

@@ -24,6 +24,7 @@ from cases.equipment.load import constant_load, read_load
 from cases.equipment.network_units import units_of_network
 from cases.equipment.renewables import read_renewables
 from cases.errors import InputError, Problems, listing
+from cases.forecast_errors.load import LoadErrors
 from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Network
 from cases.study.file import StudyFile
@@ -104,14 +105,26 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         reserves = problems.attempt(read_reserves, study, network, providers, periods)
     uncertainty = None
     if settings is not None and renewables is not None:
+        erring = LoadErrors.possible(np.zeros((1, 0)), np.zeros(0, dtype=np.int64))
+        if load is not None and network is not None:
+            erring = LoadErrors.possible(load.mw, network.buses.area)
         sites = renewables.name, renewables.forecast_mw, renewables.capacity_mw
-        uncertainty = problems.attempt(read_uncertainty, study, settings.uncertainty, *sites)
+        uncertainty = problems.attempt(
+            read_uncertainty, study, settings.uncertainty, *sites, erring
+        )
     problems.finish()
     assert settings and network and load and units and uncertainty and security and periods
     assert renewables is not None and storage is not None
 
     if network.dc_lines and not settings.models_dc_lines:
         notes.append("The network's DC lines are left out. Set dc_lines = true to model them.")
+    priced = [
+        k for k in network.dc_lines if any(k.cost.polynomial) or any(c for _, c in k.cost.points)
+    ]
+    if priced and settings.models_dc_lines:
+        notes.append("Unit commitment does not use the DC lines' costs, in mpc.dclinecost.")
+    if study.has("data.units") and network.generators.capability is not None and security.ac:
+        notes.append("The network's capability curves are not used, as the units table has none.")
     if settings.models_dc_lines and not network.dc_lines:
         notes.append("dc_lines = true has no effect: the network has no DC line in service.")
     notes += _network_notes(network, settings) + certainty_notes(security, uncertainty)

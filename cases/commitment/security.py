@@ -77,7 +77,7 @@ def certainty_notes(security: Security, uncertainty: Uncertainty) -> list[str]:
         return []
     if uncertainty.settings.model == "none":
         return ["security.ac_errors has no effect, as nothing is uncertain. Set uncertainty.model."]
-    if not len(uncertainty.sites):
+    if not uncertainty.sources:
         return ["security.ac_errors has no effect, as no renewable is uncertain."]
     return []
 

@@ -25,8 +25,8 @@ def units_of_network(
 ) -> tuple[Units, list[str]]:
     """The units for one period, and warnings that say what was assumed.
 
-    Given a `gap`, the units are as the file has them: they may consume, and curved costs get the
-    further segments that keep their error within half of it.
+    Given a `gap`, the units are as the file has them: they may consume, they keep their
+    capability curves, and curved costs get the segments that keep their error within half of it.
     """
     generators = network.generators
     if not generators.costs:
@@ -83,6 +83,7 @@ def units_of_network(
         contingency_reserve_cost=free,
         segment_end_mw=segment_end_mw,
         segment_cost=segment_cost,
+        capability=None if gap is None else generators.capability,
         cost_curves=generators.costs if gap is not None and any(is_curved) else (),
     )
     # The first slope was run back to 0 MW, which for a unit that consumes may lie in a later one.

@@ -37,7 +37,7 @@ class Units(Equipment):
     `holds_system_reserve`, `must_run`, `must_stop` and `outage` broadcast to periods × units. An
     outage is a stop that overrides the minimum up time. The costs `by_period` replace the plain
     ones, and `extra_startup_cost` is added to every category. `cost_curves` are the curved costs
-    that the segments stand for, if any.
+    that the segments stand for, if any. `capability` is as a network's generators have it.
     """
 
     technology: tuple[str, ...]
@@ -72,6 +72,7 @@ class Units(Equipment):
     segment_cost_by_period: Floats | None = None
     extra_startup_cost: Floats | None = None
     cost_curves: tuple[CostCurve, ...] = ()
+    capability: Floats | None = None
 
     def no_load_costs(self) -> Floats:
         """Periods × units."""
@@ -94,6 +95,19 @@ class Units(Equipment):
     def most_initial_stop_mw(self) -> Floats:
         """The highest `initial_mw` from which a unit may stop in period 1."""
         return self.shutdown_limit_mw[0] if self.initial_stop_mw is None else self.initial_stop_mw
+
+    def reactive_range_mvar(self, p_mw: Floats) -> Floats:
+        """The lower limits, and then the upper, of running units at these outputs."""
+        low_mvar, high_mvar = self.q_min_mvar + 0 * p_mw, self.q_max_mvar + 0 * p_mw
+        if (lines := self.capability) is not None:
+            low_mvar = np.maximum(low_mvar, lines[:, 0] + lines[:, 1] * p_mw)
+            high_mvar = np.minimum(high_mvar, lines[:, 2] + lines[:, 3] * p_mw)
+        return np.array([low_mvar, high_mvar])
+
+    def curved_units(self) -> Ints:
+        """Those that have a capability curve."""
+        lines = np.full((len(self), 4), np.inf) if self.capability is None else self.capability
+        return np.flatnonzero(np.isfinite(lines[:, ::2]).any(axis=1))
 
     def only_consumes(self) -> Bools:
         return (self.p_max_mw.max(axis=0) <= 0) & (self.p_min_mw.min(axis=0) < 0)

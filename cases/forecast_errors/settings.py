@@ -72,11 +72,13 @@ class UncertaintySettings(Settings):
     history_columns: HistoryColumns = HistoryColumns()
     history_sites: dict[str, str] = Field(default_factory=dict)
     std_fraction: float | None = Field(default=None, ge=0)
+    load_std_fraction: float | None = Field(default=None, ge=0, le=1)
     distribution: Literal["normal", "laplace"] = "normal"
     correlation: float = Field(default=0.0, ge=0, le=1)
     samples: int = Field(default=10_000, ge=2, le=10_000_000)
     seed: int = Field(default=0, ge=0)
     surplus: Literal["absorbed", "curtailed"] = "absorbed"
+    curtailment_credit: bool = False
 
     holdout: float = Field(default=0.0, ge=0, lt=1)
     test_errors: str | None = None

@@ -10,6 +10,7 @@ import numpy as np
 
 from cases.errors import InputError, listing
 from cases.forecast_errors.history import read_history
+from cases.forecast_errors.load import LoadErrors
 from cases.forecast_errors.samples import draw_standard_errors, read_error_table
 from cases.forecast_errors.settings import (
     FAMILIES,
@@ -18,6 +19,7 @@ from cases.forecast_errors.settings import (
     UncertaintySettings,
 )
 from cases.network import Floats, Ints
+from cases.tables.headers import column_key
 
 if TYPE_CHECKING:
     from cases.study.file import StudyFile
@@ -37,6 +39,9 @@ class Uncertainty:
     `sites` are the uncertain renewables' positions; `names`, `capacity_mw` and the columns of
     `forecast_mw` and of every sample cover those alone. `errors_mw` and `held_out_mw` are the
     samples as read, before clipping. With no `errors_mw`, samples are drawn from the settings.
+
+    `loads` may err too. Each follows the sites in a sample, as an injection: more load is negative.
+    `curtailed_mw` is periods × sites: a floor under curtailment, which absorbs that much shortfall.
     """
 
     settings: UncertaintySettings
@@ -48,6 +53,8 @@ class Uncertainty:
     held_out_mw: Floats | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
     source: str = "the table"
+    loads: LoadErrors | None = None
+    curtailed_mw: Floats | None = field(default=None, repr=False)
 
     @classmethod
     def certain(cls, periods: int) -> Uncertainty:
@@ -64,31 +71,42 @@ class Uncertainty:
         return self.settings.samples if self.errors_mw is None else len(self.errors_mw)
 
     @property
+    def sources(self) -> int:
+        """How many columns a sample has: the sites, and then the loads."""
+        return len(self.sites) + len(self.loads or ())
+
+    @property
     def has_exact_moments(self) -> bool:
         """Whether the model takes `stated_covariance`, and needs no samples."""
-        return self.errors_mw is None and self.settings.model in MOMENT_MODELS
+        stated = self.errors_mw is None and self.curtailed_mw is None
+        return stated and self.settings.model in MOMENT_MODELS
 
     @property
     def has_errors(self) -> bool:
-        return self.settings.model != "none" and len(self.sites) > 0
+        return self.settings.model != "none" and self.sources > 0
+
+    @property
+    def credits_curtailment(self) -> bool:
+        return self.settings.curtailment_credit and self.has_errors and len(self.sites) > 0
 
     def epsilon(self, family: str | None = None) -> float:
         """The allowed probability of breaking one side of one limit of a family in `FAMILIES`."""
         return self.settings.family_epsilon(family)
 
     def stated_covariance(self, period: int) -> Floats:
-        """The covariance that `std_fraction` and `correlation` state, before any clipping."""
-        correlation = np.full((len(self.sites), len(self.sites)), self.settings.correlation)
+        """The covariance that the fractions and `correlation` state, before any clipping."""
+        is_site = np.arange(self.sources) < len(self.sites)
+        correlation = self.settings.correlation * (is_site[:, None] == is_site)
         np.fill_diagonal(correlation, 1.0)
-        deviation_mw = self._stated_deviation_mw(period)
+        deviation_mw = np.append(self._stated_deviation_mw(period), self._load_deviation_mw(period))
         return correlation * np.outer(deviation_mw, deviation_mw)
 
     def samples_mw(self, period: int) -> Floats:
-        """The samples to fit to, samples × sites, clipped to what is possible in the period."""
-        if self.errors_mw is not None:
-            return self._clip(period, self.errors_mw.copy())
+        """The samples to fit to, samples × sources, clipped to what is possible in the period."""
         generator = np.random.default_rng([FIT_STREAM, self.settings.seed])
-        return self._clip(period, self._draw(generator, period, self.settings.samples))
+        if (errors_mw := self._read("errors_mw")) is None:
+            errors_mw = self._draw(generator, period, self.settings.samples)
+        return self._completed(generator, period, errors_mw)
 
     @property
     def test_source(self) -> EvaluationSource:
@@ -114,21 +132,22 @@ class Uncertainty:
         Held-out samples are never repeated, so there may be fewer than `count`. Every period gets
         the same held-out rows, but its own fresh draws.
         """
-        if self.held_out_mw is not None:
-            order = np.random.default_rng([TEST_STREAM, seed]).permutation(len(self.held_out_mw))
-            return self._clip(period, self.held_out_mw[np.sort(order[:count])])
-        if not len(self.sites):
+        generator = np.random.default_rng([TEST_STREAM, seed, period])
+        if (held_out_mw := self._read("held_out_mw")) is not None:
+            order = np.random.default_rng([TEST_STREAM, seed]).permutation(len(held_out_mw))
+            return self._completed(generator, period, held_out_mw[np.sort(order[:count])])
+        if not self.sources:
             raise InputError(
                 "The study has no forecast errors to evaluate on. Under [uncertainty], give "
                 "errors, history, test_errors or std_fraction for its renewables."
             )
-        generator = np.random.default_rng([TEST_STREAM, seed, period])
-        if self.errors_mw is None:
-            return self._clip(period, self._draw(generator, period, count))
-        mean_mw = self.errors_mw.mean(axis=0)
-        factor = np.linalg.qr(self.errors_mw - mean_mw, mode="r")
+        if (fitted_mw := self._read("errors_mw")) is None:
+            return self._completed(generator, period, self._draw(generator, period, count))
+        mean_mw = fitted_mw.mean(axis=0)
+        factor = np.linalg.qr(fitted_mw - mean_mw, mode="r")
         factor /= np.sqrt(max(1, self.sample_count - 1))
-        return self._clip(period, mean_mw + generator.normal(size=(count, len(factor))) @ factor)
+        drawn_mw = mean_mw + generator.normal(size=(count, len(factor))) @ factor
+        return self._completed(generator, period, drawn_mw)
 
     def describe(self) -> list[str]:
         """What was understood, a sentence per line."""
@@ -145,9 +164,13 @@ class Uncertainty:
                 f"rise by up to {settings.variance_bound:.0%}, with budgets of "
                 f"{settings.gamma_mean:g} and {settings.gamma_variance:g} per site."
             )
-        if not len(self.sites):
-            return [*lines, "No renewable is uncertain."]
-        return [*lines, self._describe_errors(), f"Evaluation uses {self.test_description}."]
+        lines.append(self._describe_errors() if len(self.sites) else "No renewable is uncertain.")
+        if self.loads is not None:
+            how = f"as in {self.source}"
+            if self.loads.errors_mw is None and settings.load_std_fraction is not None:
+                how = f"with a standard deviation of {100 * settings.load_std_fraction:g}%"
+            lines.append(f"Load errs, {how}: {listing(self.loads.names)}.")
+        return [*lines, *[f"Evaluation uses {self.test_description}."] * bool(self.sources)]
 
     def _describe_epsilon(self) -> str:
         if self.settings.model in ("none", "robust"):
@@ -177,6 +200,30 @@ class Uncertainty:
     def _stated_deviation_mw(self, period: int) -> Floats:
         return (self.settings.std_fraction or 0.0) * self.forecast_mw[period]
 
+    def _load_deviation_mw(self, period: int) -> Floats:
+        load_mw = np.zeros(0) if self.loads is None else self.loads.forecast_mw[period]
+        return (self.settings.load_std_fraction or 0.0) * load_mw
+
+    def _read(self, samples: str) -> Floats | None:
+        """A copy of one set of samples as read: the sites', and the loads' if it has them."""
+        parts = [getattr(each, samples, None) for each in (self, self.loads)]
+        return None if parts[0] is None else np.hstack([part for part in parts if part is not None])
+
+    def _completed(self, generator: np.random.Generator, period: int, errors_mw: Floats) -> Floats:
+        """Clipped, and with the loads as injections. Those that it lacks are drawn."""
+        sites, settings = len(self.sites), self.settings
+        if self.loads is None:
+            return self._clip(period, errors_mw)
+        load_mw = errors_mw[:, sites:]
+        if not load_mw.size:
+            size = len(errors_mw), len(self.loads)
+            load_mw = draw_standard_errors(
+                generator, *size, settings.distribution, settings.correlation
+            )
+            load_mw *= self._load_deviation_mw(period)
+        injected_mw = np.minimum(-load_mw, self.loads.forecast_mw[period])
+        return np.hstack([self._clip(period, errors_mw[:, :sites]), injected_mw])
+
     def _draw(self, generator: np.random.Generator, period: int, count: int) -> Floats:
         settings = self.settings
         errors = draw_standard_errors(
@@ -189,7 +236,10 @@ class Uncertainty:
         forecast_mw = self.forecast_mw[period]
         headroom_mw = np.maximum(self.capacity_mw - forecast_mw, 0.0)
         highest_mw = 0.0 if self.settings.surplus == "curtailed" else headroom_mw
-        return np.clip(errors_mw, -forecast_mw, highest_mw, out=errors_mw)
+        np.clip(errors_mw, -forecast_mw, highest_mw, out=errors_mw)
+        if self.curtailed_mw is None:
+            return errors_mw
+        return np.minimum(errors_mw + self.curtailed_mw[period], 0.0)
 
 
 def read_uncertainty(
@@ -198,10 +248,18 @@ def read_uncertainty(
     site_names: Sequence[str],
     forecast_mw: Floats,
     capacity_mw: Floats,
+    loads: LoadErrors | None = None,
 ) -> Uncertainty:
-    """Read the errors that `[uncertainty]` names. `forecast_mw` is periods × renewables."""
+    """Read the errors that `[uncertainty]` names. `forecast_mw` is periods × renewables.
+
+    `loads` are those that could err, in the one kind of study that models that.
+    """
+    _check_commitment_keys(study.label, settings, loads is not None)
+    if loads is not None:
+        taken = {column_key(name) for name in site_names}
+        loads = loads.only(np.array([column_key(name) not in taken for name in loads.names]))
     forecast_mw, capacity_mw = np.asarray(forecast_mw, float), np.asarray(capacity_mw, float)
-    if not len(site_names):
+    if not len(site_names) and not _load_errs(study, settings, loads):
         idle = f"The study has no renewables, so the risk model {settings.model} has no effect."
         return replace(
             Uncertainty.certain(len(forecast_mw)),
@@ -211,12 +269,14 @@ def read_uncertainty(
     _check_sources(study.label, settings)
 
     fitted = tested = None
+    count, names = len(site_names), [*site_names, *(loads.names if loads else ())]
+    largest_mw = np.append(capacity_mw, loads.forecast_mw.max(axis=0) if loads else [])
     if settings.errors:
-        fitted = read_error_table(study, "uncertainty.errors", site_names, capacity_mw)
+        fitted = read_error_table(study, "uncertainty.errors", names, largest_mw)
     elif settings.history:
         fitted = read_history(study, settings, site_names, capacity_mw)
     if settings.test_errors:
-        tested = read_error_table(study, "uncertainty.test_errors", site_names, capacity_mw)
+        tested = read_error_table(study, "uncertainty.test_errors", names, largest_mw)
 
     if fitted:
         sites = fitted.sites
@@ -224,10 +284,12 @@ def read_uncertainty(
         sites = np.arange(len(site_names))
     else:
         sites = tested.sites if tested else np.zeros(0, dtype=np.int64)
+    if tested and not fitted and settings.load_std_fraction is not None:
+        sites = np.union1d(sites, tested.sites[tested.sites >= count])
     errors_mw = fitted.errors_mw if fitted else None
     held_out_mw = None
     if tested:
-        differing = listing(site_names[j] for j in np.setxor1d(sites, tested.sites))
+        differing = listing(names[j] for j in np.setxor1d(sites, tested.sites))
         if differing:
             raise InputError(
                 f"{tested.source}: its columns must be the study's uncertain renewables, "
@@ -238,6 +300,17 @@ def read_uncertainty(
         errors_mw, held_out_mw = _hold_out(study.label, errors_mw, settings.holdout)
 
     read_warnings = [text for samples in (fitted, tested) if samples for text in samples.warnings]
+    if loads is not None and (tabled := sites >= count).any():
+        loads, sites = loads.only(sites[tabled] - count), sites[~tabled]
+        if errors_mw is not None:
+            loads, errors_mw = replace(loads, errors_mw=errors_mw[:, tabled]), errors_mw[:, ~tabled]
+            idle = "uncertainty.load_std_fraction has no effect: the errors table has the load's."
+            read_warnings += [idle] * (settings.load_std_fraction is not None)
+        if held_out_mw is not None:
+            loads = replace(loads, held_out_mw=held_out_mw[:, tabled])
+            held_out_mw = held_out_mw[:, ~tabled]
+    else:
+        loads = loads.areas() if loads and settings.load_std_fraction else None
     return Uncertainty(
         settings,
         sites,
@@ -248,14 +321,34 @@ def read_uncertainty(
         held_out_mw,
         (*_setting_warnings(settings), *read_warnings),
         fitted.source if fitted else "std_fraction",
+        loads,
     )
+
+
+def _check_commitment_keys(label: str, settings: UncertaintySettings, allowed: bool) -> None:
+    for key in ("load_std_fraction", "curtailment_credit"):
+        if getattr(settings, key) and not allowed:
+            raise InputError(f"{label}: only unit commitment models uncertainty.{key}. Remove it.")
+    if settings.curtailment_credit and settings.surplus != "curtailed":
+        raise InputError(
+            f"{label}: uncertainty.curtailment_credit is for sites that are held to their "
+            'schedule. Set uncertainty.surplus = "curtailed" too.'
+        )
+
+
+def _load_errs(study: StudyFile, settings: UncertaintySettings, loads: LoadErrors | None) -> bool:
+    if loads is None or settings.load_std_fraction:
+        return loads is not None
+    columns = [name + unit for name in loads.names for unit in ("", "_mw")]
+    keys = [f"uncertainty.{key}" for key in ("errors", "test_errors") if getattr(settings, key)]
+    return any(any(map(study.table(key, columns).has, columns)) for key in keys)
 
 
 def _check_sources(label: str, settings: UncertaintySettings) -> None:
     if settings.errors and settings.history:
         raise InputError(f"{label}: give uncertainty.errors or uncertainty.history, not both.")
     has_source = settings.errors or settings.history or settings.std_fraction is not None
-    if settings.model != "none" and not has_source:
+    if settings.model != "none" and not (has_source or settings.load_std_fraction):
         raise InputError(
             f"{label}: the risk model {settings.model} needs forecast errors. Give "
             "uncertainty.errors (a table of samples), uncertainty.history (forecasts and actuals) "
@@ -296,7 +389,10 @@ def _setting_warnings(settings: UncertaintySettings) -> list[str]:
     if settings.holdout and (settings.test_errors or not table):
         instead = settings.test_errors or "fresh draws"
         warnings.append(f"uncertainty.holdout has no effect: evaluation uses {instead}.")
-    if not table and settings.model in MOMENT_MODELS and settings.surplus == "curtailed":
+    if settings.curtailment_credit and settings.model == "none":
+        warnings.append("uncertainty.curtailment_credit has no effect with no risk model.")
+    stated = not (table or settings.curtailment_credit) and settings.model in MOMENT_MODELS
+    if stated and settings.surplus == "curtailed":
         warnings.append(
             f'uncertainty.surplus = "curtailed" clips samples, but {settings.model} takes its '
             "moments from std_fraction, so the plan still allows for surplus."

@@ -7,7 +7,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from cases.errors import InputError, listing
-from cases.network import Bools, Branches, Buses, DcLine, Floats, Generators, Ints, Network
+from cases.network import (
+    Bools,
+    Branches,
+    Buses,
+    CostCurve,
+    DcLine,
+    Floats,
+    Generators,
+    Ints,
+    Network,
+)
+from cases.networks.capability import capability_lines
 from cases.networks.checks import CaseMatrix, check_case
 from cases.networks.columns import ISOLATED, PV, REFERENCE
 from cases.networks.costs import cost_curves
@@ -30,7 +41,7 @@ def network_from_fields(fields: Mapping[str, Floats], name: str, label: str) -> 
         branches=case.branches(),
         generators=case.generators(CaseMatrix(fields, "gencost", label)),
         references=references,
-        dc_lines=case.dc_lines(),
+        dc_lines=case.dc_lines(CaseMatrix(fields, "dclinecost", label)),
         warnings=tuple(f"{label}: {warning}" for warning in case.warnings),
     )
 
@@ -172,7 +183,14 @@ class _Case:
                 f"{'the extra rows are' if has_costs else 'it is'} not used."
             )
         has_reactive_costs = len(gencost) == 2 * len(gen)
+        capability, unsound = capability_lines(gen, rows)
+        if unsound.any():
+            self.warnings.append(
+                f"the capability curve of mpc.gen row {listing(rows[unsound] + 1)} is not used. "
+                "PC1 must be below PC2, and each QC minimum below its maximum."
+            )
         return Generators(
+            capability=capability,
             row=rows + 1,
             bus=self.position[self.bus_rows(gen["GEN_BUS"][rows])],
             p_mw=gen["PG"][rows],
@@ -187,8 +205,15 @@ class _Case:
             reactive_costs=cost_curves(gencost, rows + len(gen)) if has_reactive_costs else (),
         )
 
-    def dc_lines(self) -> tuple[DcLine, ...]:
-        line = self.dcline
+    def dc_lines(self, priced: CaseMatrix) -> tuple[DcLine, ...]:
+        line, costs = self.dcline, {}
+        if len(priced) == len(line):
+            rows = np.flatnonzero(self.in_service(line))
+            costs = dict(zip(rows, cost_curves(priced, rows), strict=True))
+        elif len(priced):
+            self.warnings.append(
+                "mpc.dclinecost has not one row for each DC line, and is not used."
+            )
         return tuple(
             DcLine(
                 row=int(row) + 1,
@@ -200,6 +225,7 @@ class _Case:
                 q_to_mvar=(float(line["QMINT"][row]), float(line["QMAXT"][row])),
                 loss_mw=float(line["LOSS0"][row]),
                 loss_fraction=float(line["LOSS1"][row]),
+                cost=costs.get(row, CostCurve()),
             )
             for row, start, end in zip(self.kept_rows(line), *self.ends(line), strict=True)
         )

@@ -22,9 +22,10 @@ COLUMNS = {
     "branch": _numbered(f"{_BRANCH} ANGMIN ANGMAX {_BRANCH_RESULTS} MU_ANGMIN MU_ANGMAX"),
     "gencost": _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
     "dcline": _numbered(_DC_LINE),
+    "dclinecost": _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
 }
-REQUIRED_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
-FULL_WIDTH = {"bus": 13, "gen": 21, "branch": 13, "gencost": 4, "dcline": 17}
+REQUIRED_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
+FULL_WIDTH = {"bus": 13, "gen": 21, "branch": 13, "gencost": 4, "dcline": 17, "dclinecost": 4}
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2

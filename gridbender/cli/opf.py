@@ -19,6 +19,7 @@ _FIELDS = ("status", "objective", "message", "seconds", "iterations", "warnings"
 def register(commands: Commands) -> None:
     parser = common.add_command(commands, "opf", opf)
     parser.add_argument("network", metavar="NETWORK", help="a MATPOWER file, or matpower:NAME")
+    parser.add_argument("--no-dc-lines", action="store_true", help="leave the DC lines out")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--out", metavar="DIR", type=Path, help="a new folder for the tables")
 
@@ -31,7 +32,7 @@ def opf(arguments: argparse.Namespace) -> int:
     out = arguments.out
     if out and not is_new_or_empty(out):
         raise InputError(f"{out}: this already exists. Give --out a new or an empty folder.")
-    result = solve_opf(arguments.network)
+    result = solve_opf(arguments.network, dc_lines=not arguments.no_dc_lines)
     common.print_warnings(result.warnings)
     if arguments.json:
         print(json.dumps({name: getattr(result, name) for name in _FIELDS}))
@@ -41,6 +42,7 @@ def opf(arguments: argparse.Namespace) -> int:
     if result.objective is None:
         print(f"{result.status}: {result.message}", file=sys.stderr)
         return common.INFEASIBLE if result.status == "infeasible" else common.FAILED
-    for name in _TABLES if out else ():
+    names = _TABLES + ("dc_lines",) * bool(len(result.dc_lines))
+    for name in names if out else ():
         write_table(getattr(result, name), out / f"{name}.csv")
     return common.SUCCESS

@@ -25,11 +25,9 @@ def risk_model(uncertainty: Uncertainty, period: int, family: str | None = None)
     """The model of one period, counted from 0, over `uncertainty.sites`."""
     settings, epsilon = uncertainty.settings, uncertainty.epsilon(family)
     if not uncertainty.has_errors:
-        return ambiguity.NoRisk(len(uncertainty.sites), epsilon)
+        return ambiguity.NoRisk(uncertainty.sources, epsilon)
     if uncertainty.has_exact_moments:
-        stated = NormalErrors(
-            np.zeros(len(uncertainty.sites)), uncertainty.stated_covariance(period)
-        )
+        stated = NormalErrors(np.zeros(uncertainty.sources), uncertainty.stated_covariance(period))
         return _moment_model(uncertainty, stated, epsilon)
 
     errors = SampledErrors(uncertainty.samples_mw(period))
@@ -153,7 +151,8 @@ def _radius_warnings(uncertainty: Uncertainty, epsilon: float) -> list[str]:
 
 
 def _peak_period(uncertainty: Uncertainty) -> int:
-    return int(uncertainty.forecast_mw.sum(axis=1).argmax())
+    erring = uncertainty if len(uncertainty.sites) else uncertainty.loads or uncertainty
+    return int(erring.forecast_mw.sum(axis=1).argmax())
 
 
 def total_margins_mw(model: RiskModel) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import sparse
 from cases.errors import InputError
 from cases.network import CostCurve, Floats, Network
 from cases.networks import read_network
+from gridbender.runs.opf_outputs import Outputs
 from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
 
 
@@ -33,6 +34,7 @@ class OpfResult:
     generators: pd.DataFrame
     branches: pd.DataFrame
     warnings: tuple[str, ...]
+    dc_lines: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -44,59 +46,40 @@ class _Piece:
     polynomial: tuple[float, ...]
 
 
-def solve_opf(network: Network | str | Path, time_limit_s: float | None = None) -> OpfResult:
-    """Dispatch the network's generators at least cost, within all its limits."""
+def solve_opf(
+    network: Network | str | Path, time_limit_s: float | None = None, dc_lines: bool = True
+) -> OpfResult:
+    """Dispatch the network's generators at least cost, within all its limits.
+
+    Without `dc_lines`, the network's DC lines are left out.
+    """
     if not isinstance(network, Network):
         network = read_network(network)
     began = time.perf_counter()
-    units, buses = network.generators, network.buses
+    units = network.generators
     if not units.costs:
         raise InputError(
             f"{network.name}: an optimal power flow needs generators with costs. "
             "Add mpc.gencost, with one row for each row of mpc.gen."
         )
     warnings = list(network.warnings)
-    if network.dc_lines:
+    if network.dc_lines and not dc_lines:
         warnings.append(f"The network's DC lines ({len(network.dc_lines)}) are left out.")
+        network = replace(network, dc_lines=())
 
-    # Outputs are every generator's active power, then every generator's reactive power.
-    count = len(units)
-    curves = units.costs + (units.reactive_costs or (CostCurve(),) * count)
-    lowest = np.concatenate([units.p_min_mw, units.q_min_mvar])
-    highest = np.concatenate([units.p_max_mw, units.q_max_mvar])
-    split = [_pieces(*output) for output in zip(curves, lowest, highest, strict=True)]
-    pieces = [piece for output in split for piece in output]
-    owner = np.repeat(np.arange(2 * count), [len(output) for output in split])
-    outputs = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-    at_bus = sparse.csr_array(
-        (np.ones(count), (units.bus, np.arange(count))), shape=(len(buses), count)
-    )
-    cost = np.zeros((max(3, *(len(piece.polynomial) for piece in pieces)), len(pieces)))
-    for control, piece in enumerate(pieces):
-        cost[: len(piece.polynomial), control] = piece.polynomial
-
-    problem = AcProblem(
-        network,
-        at_bus @ outputs[:count],
-        at_bus @ outputs[count:],
-        linear_rows=_load_power_factors(network, outputs),
-    )
-    solution = problem.solve(
-        -buses.load_mw,
-        -buses.load_mvar,
-        np.array([piece.lower for piece in pieces]),
-        np.array([piece.upper for piece in pieces]),
-        cost[1],
-        cost[2],
-        higher_costs=list(cost[3:]),
-        time_limit_s=time_limit_s,
-    )
+    model = Outputs(network)
+    problem, solution, dispatch = _dispatched(model, time_limit_s)
+    if solution.converged and model.hold_directions(dispatch):
+        left_s = time_limit_s and max(time_limit_s - (time.perf_counter() - began), 1e-3)
+        problem, solution, dispatch = _dispatched(model, left_s)
+    count, curves, links = len(units), model.curves[: 2 * len(units)], pd.DataFrame()
     objective, tables = None, (pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
     if solution.converged:
         status, message = "optimal", "A locally optimal dispatch was found."
-        dispatch = outputs @ solution.controls
-        costs = np.array([_cost(*output) for output in zip(curves, dispatch, strict=True)])
-        objective, tables = float(costs.sum()), _tables(problem, solution, dispatch, costs)
+        costs = np.array([_cost(*output) for output in zip(model.curves, dispatch, strict=True)])
+        objective = float(costs.sum())
+        tables = _tables(problem, solution, dispatch[: 2 * count], costs[: 2 * count])
+        links = model.dc_line_table(dispatch, costs)
         if bent := [i % count for i, curve in enumerate(curves) if not _is_convex(curve)]:
             warnings.append(
                 f"The piecewise costs of generator rows {', '.join(map(str, units.row[bent]))} are "
@@ -108,8 +91,33 @@ def solve_opf(network: Network | str | Path, time_limit_s: float | None = None) 
         status, message = "no-solution", f"The solver stopped without a dispatch: {solution.status}"
     seconds = time.perf_counter() - began
     return OpfResult(
-        status, message, objective, seconds, solution.iterations, *tables, tuple(warnings)
+        status, message, objective, seconds, solution.iterations, *tables, tuple(warnings), links
     )
+
+
+def _dispatched(model: Outputs, time_limit_s: float | None) -> tuple[AcProblem, AcSolution, Floats]:
+    split = [_pieces(*output) for output in zip(model.curves, *model.bounds, strict=True)]
+    pieces = [piece for output in split for piece in output]
+    owner = np.repeat(np.arange(len(split)), [len(output) for output in split])
+    outputs = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+    cost = np.zeros((max(3, *(len(piece.polynomial) for piece in pieces)), len(pieces)))
+    for control, piece in enumerate(pieces):
+        cost[: len(piece.polynomial), control] = piece.polynomial
+    matrix, lower, upper = model.rows()
+    active, reactive = model.injections()
+    rows = LinearRows(matrix @ outputs, lower, upper)
+    problem = AcProblem(model.network, active @ outputs, reactive @ outputs, linear_rows=rows)
+    solution = problem.solve(
+        model.fixed_mw(),
+        -model.network.buses.load_mvar,
+        np.array([piece.lower for piece in pieces]),
+        np.array([piece.upper for piece in pieces]),
+        cost[1],
+        cost[2],
+        higher_costs=list(cost[3:]),
+        time_limit_s=time_limit_s,
+    )
+    return problem, solution, outputs @ solution.controls
 
 
 def _why_infeasible(network: Network) -> str:
@@ -161,17 +169,6 @@ def _pieces(curve: CostCurve, lower: float, upper: float) -> list[_Piece]:
         _Piece(0.0 if k else lower, edges[k + 1] - (edges[k] if k else 0), (0.0, slope))
         for k, slope in enumerate(_slopes(np.array(hull)))
     ]
-
-
-def _load_power_factors(network: Network, outputs: sparse.csr_array) -> LinearRows:
-    """MATPOWER writes a dispatchable load as a negative generator that keeps its power factor."""
-    units = network.generators
-    one_sided = (units.q_min_mvar == 0) != (units.q_max_mvar == 0)
-    loads = np.flatnonzero((units.p_min_mw < 0) & (units.p_max_mw == 0) & one_sided)
-    ratio = (units.q_min_mvar[loads] + units.q_max_mvar[loads]) / units.p_min_mw[loads]
-    loads, ratio = loads[np.isfinite(ratio)], ratio[np.isfinite(ratio)]
-    matrix = outputs[len(units) + loads] - outputs[loads].multiply(ratio[:, None])
-    return LinearRows(matrix, np.zeros(len(loads)), np.zeros(len(loads)))
 
 
 def _tables(

@@ -45,6 +45,7 @@ def build_model(case: CommitmentCase, needs: ReserveNeeds | None) -> ArrayModel:
     products.add_requirements(model, case)
     products.add_response_times(model, case)
     output.add_headroom(model, case, up_mw, down_mw)
+    output.add_capability_curves(model, case)
     ramps.add_ramps(model, case)
     ramps.add_trajectories(model, case)
     system.add_renewables(model, case)

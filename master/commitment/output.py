@@ -143,3 +143,34 @@ def piece_variable(
     columns = np.full(present.shape, ABSENT)
     columns[t, g, k] = model.variable(name, t.shape, 0, upper, cost, integer=integer, period=t)
     return columns
+
+
+def add_capability_curves(model: ArrayModel, case: CommitmentCase) -> None:
+    """The reactive limits that move with output, which the AC checks then go by."""
+    units, curved = case.units, case.units.curved_units()
+    if units.capability is None or not case.security.ac:
+        return
+    on, p, every = (
+        model["on"][:, curved],
+        model["p"][:, curved],
+        np.full((case.periods, len(curved)), True),
+    )
+    plain_mvar, lines = (
+        np.array([units.q_min_mvar, units.q_max_mvar])[:, curved],
+        units.capability[curved],
+    )
+    reach_mvar = np.minimum(plain_mvar[0], 0), np.maximum(plain_mvar[1], 0)
+    for side, (name, sign) in enumerate((("reactive_low", -1), ("reactive_high", 1))):
+        limit = model.variable(name, every.shape, *reach_mvar)
+        intercept_mvar, slope = lines[:, 2 * side], lines[:, 2 * side + 1]
+        has_line = np.isfinite(intercept_mvar)
+        within = [(sign, limit), (-sign * plain_mvar[side], on)]
+        model.constrain("capability", every, within, upper=0)
+        sloped = [
+            (sign, limit),
+            (-sign * np.where(has_line, intercept_mvar, 0), on),
+            (-sign * slope, p),
+        ]
+        model.constrain("capability", every & has_line, sloped, upper=0)
+    in_order = [(1, model["reactive_low"]), (-1, model["reactive_high"])]
+    model.constrain("capability", every, in_order, upper=0)

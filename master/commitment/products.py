@@ -60,7 +60,7 @@ def add_response_times(model: ArrayModel, case: CommitmentCase) -> None:
 def add_room_of_renewables(model: ArrayModel, case: CommitmentCase) -> None:
     """Upward reserve is output that is curtailed."""
     sites, output = case.renewables, model["renewable"]
-    for up, sign, limit_mw in ((True, 1, sites.forecast_mw), (False, -1, sites.minimum_mw)):
+    for up, sign, limit_mw in ((True, 1, case.most_renewable_mw()), (False, -1, sites.minimum_mw)):
         terms, holds = held_by(model, case, "renewable", up)
         model.constrain("site_room", holds, [*terms, (sign, output)], upper=sign * limit_mw)
 

@@ -59,7 +59,9 @@ def add_renewables(model: ArrayModel, case: CommitmentCase) -> None:
     """Scheduled output, with its cost and that of what is curtailed (5)."""
     sites = case.renewables
     cost = (0.0 if sites.output_cost is None else sites.output_cost) - sites.curtailment_cost
-    model.variable("renewable", sites.forecast_mw.shape, sites.minimum_mw, sites.forecast_mw, cost)
+    model.variable(
+        "renewable", sites.forecast_mw.shape, sites.minimum_mw, case.most_renewable_mw(), cost
+    )
     model.offset += float((sites.forecast_mw @ sites.curtailment_cost).sum())
 
 

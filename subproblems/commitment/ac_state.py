@@ -45,7 +45,11 @@ class ReactiveRanges:
     def of_units(self, values: Floats, period: int) -> Floats:
         """2 × units, as they are committed."""
         on = values[self._layout["on"][period]]
-        return self.unit_mvar * on * running(self._layout, values, period)
+        unit_mvar = self.unit_mvar
+        if self._case.units.capability is not None:
+            p_mw = values[self._layout["p"][period]] / np.maximum(on, _LEAST_ON)
+            unit_mvar = _finite(self._case.units.reactive_range_mvar(p_mw))
+        return unit_mvar * on * running(self._layout, values, period)
 
     def at_buses(self, values: Floats, period: int) -> Floats:
         """2 × buses. A bus is regulated where its upper limit is above its lower."""
@@ -93,7 +97,7 @@ class Sharing:
 
 def participation(case: CommitmentCase, layout: Layout, state: AcState) -> Sharing:
     """The master's factors. Where nothing is uncertain it has none, so follow the units' sizes."""
-    if case.uncertainty.settings.model != "none" and len(case.uncertainty.sites):
+    if case.uncertainty.has_errors:
         return Sharing.of("participation", np.ones(len(case.units)), layout, state)
     return Sharing.of("on", np.maximum(case.units.p_max_mw[state.period], 1e-9), layout, state)
 

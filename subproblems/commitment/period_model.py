@@ -72,9 +72,15 @@ class PeriodModel:
         # A source's output, less what its running units can give: at least, then at most, the rest.
         source = np.searchsorted(self.sources, case.units.bus)
         output = sparse.eye_array(len(self.sources), self.width, format="csr")
-        self._given = [
-            self._entries(m, source, self.on, len(self.sources)) for m in ranges.unit_mvar
-        ]
+        self._given = []
+        for name, unit_mvar in zip(
+            ("reactive_low", "reactive_high"), ranges.unit_mvar.copy(), strict=True
+        ):
+            columns = self.on.copy()
+            if name in self.layout:
+                curved = case.units.curved_units()
+                unit_mvar[curved], columns[curved] = 1.0, self.place(name)
+            self._given.append(self._entries(unit_mvar, source, columns, len(self.sources)))
         self.range_rows = sparse.vstack([self._given[0] - output, output - self._given[1]], "csr")
         self.range_upper = (ranges.standing_mvar[:, self.sources] * [[-1], [1]]).ravel()
 

@@ -18,6 +18,7 @@ from cases.commitment.uc_jl.reserves import read_reserve
 from cases.commitment.uc_jl.storage import read_stores
 from cases.equipment.load import MOST_BUS_PERIODS
 from cases.errors import InputError
+from cases.forecast_errors.load import LoadErrors
 from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.json_file import read_json
 from cases.network import Floats
@@ -73,7 +74,12 @@ def read_uc_jl(study: StudyFile, settings: CommitmentSettings) -> CommitmentCase
     if checks.line_outages and not any(each.branches for each in contingencies):
         notes.append(f"security.line_outages has no effect, as {path.name} lists no contingency.")
     uncertainty = read_uncertainty(
-        study, settings.uncertainty, sites.name, sites.forecast_mw, sites.capacity_mw
+        study,
+        settings.uncertainty,
+        sites.name,
+        sites.forecast_mw,
+        sites.capacity_mw,
+        LoadErrors.possible(load_mw, grid.buses.area),
     )
     case = CommitmentCase(
         name=study.name,

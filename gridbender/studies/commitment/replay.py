@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class CommitmentReplay:
         self._shares = plan.at_buses(case.units.bus, plan.participation)
         self._lines = network.branch_names()
         self._cost_per_period = sum(plan.costs().values()) / case.periods
+        unused_mw = case.renewables.forecast_mw - plan.renewable_mw
+        self._unused_mw = np.maximum(unused_mw - plan.held_mw("renewable", up=True), 0.0)
         self._response = Response(plan)
         self._flows = LinearFlows(plan, risk, self._response)
         self._drawn: dict[int, Floats] = {}
@@ -98,12 +101,17 @@ class CommitmentReplay:
         return Tally(families, limits, np.concatenate(held), all_held, cost, totals)
 
     def _errors_mw(self, period: int) -> Floats:
-        """Sites × all the samples. The last period's are kept for its next block."""
+        """Sources × all the samples. The last period's are kept for its next block."""
         if not self._at_sites.size:
             return np.zeros((0, 1))
         if period not in self._drawn:
             count, seed = self._request.samples, self._request.seed
-            self._drawn = {period: self._case.uncertainty.test_samples_mw(period, count, seed).T}
+            uncertainty = replace(self._case.uncertainty, curtailed_mw=None)
+            errors_mw = uncertainty.test_samples_mw(period, count, seed).T
+            # A site falls short only by what its curtailment does not absorb.
+            at_sites = errors_mw[: len(uncertainty.sites)]
+            at_sites += np.clip(-at_sites, 0.0, self._unused_mw[period, uncertainty.sites, None])
+            self._drawn = {period: errors_mw}
         return self._drawn[period]
 
     def _tolerance_mw(self, period: int) -> float:

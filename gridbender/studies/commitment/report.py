@@ -23,6 +23,7 @@ from gridbender.report.parts import (
 )
 from gridbender.studies.commitment.report_lines import line_figures
 from gridbender.studies.commitment.study import CommitmentStudy
+from gridbender.studies.commitment.verify import as_planned
 from gridbender.studies.commitment.verify.schedule import Schedule
 
 _MOST_UNITS = 60
@@ -32,13 +33,13 @@ _USUAL_COLOURS = {"hydro": svg.BLUE, "wind": svg.SKY, "pv": svg.GOLD, "solar": s
 
 
 def sections(study: CommitmentStudy, result: Result) -> list[Section]:
-    case = study.case
+    case, risk = as_planned(study.case, study.risk, result.tables)
     plan = Schedule.from_tables(case, result.tables)
     schedule = [_dispatch(plan), _commitment(plan), *_reserves(plan)]
     if stored := grouped(case.storage.name, plan.energy_mwh):
         caption = "At the end of each period."
         schedule.append(stack_figure("Storage", "Stored energy (MWh)", stored, caption))
-    network = list(line_figures(plan, study.risk, result.tables))
+    network = list(line_figures(plan, risk, result.tables))
     buses = case.network.buses
     if case.security.ac:
         network.append(voltage_range(plan.vm_pu, buses.vm_min_pu, buses.vm_max_pu))

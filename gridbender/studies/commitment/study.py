@@ -22,7 +22,7 @@ from gridbender.core.risk import describe_risk
 from gridbender.core.study import Study, Tables, Tabulated
 from gridbender.studies.commitment.risk import CommitmentRisk
 from gridbender.studies.commitment.tables import tabulate_commitment
-from gridbender.studies.commitment.verify import verify_commitment
+from gridbender.studies.commitment.verify import as_planned, verify_commitment
 
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
@@ -100,6 +100,11 @@ class CommitmentStudy(Study):
         from subproblems.commitment.checks import ac_checks, linear_checks
         from subproblems.commitment.period_rows import MasterRows
 
+        if self.case.uncertainty.credits_curtailment:
+            from gridbender.studies.commitment.credit import first_curtailment_mw
+
+            self.case = self.case.with_curtailment_floor(first_curtailment_mw(self.case))
+            self.risk = CommitmentRisk.of(self.case.uncertainty)
         case, risk = self.case, self.risk
         needs = ReserveNeeds(risk.reserve_up_mw, risk.reserve_down_mw) if risk.uncertain else None
         master = (AcCommitmentMaster if case.security.ac else master_without_ac)(case, needs)
@@ -120,7 +125,7 @@ class CommitmentStudy(Study):
     def replay(self, tables: Tables, request: ReplayRequest) -> Replay:
         from gridbender.studies.commitment.replay import CommitmentReplay
 
-        return CommitmentReplay(self.case, self.risk, tables, request)
+        return CommitmentReplay(*as_planned(self.case, self.risk, tables), tables, request)
 
     def target(self, family: str) -> float:
         promised = _AC_EPSILONS if self.case.security.ac_errors else {}

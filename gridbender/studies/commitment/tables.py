@@ -204,6 +204,8 @@ def _equipment_tables(case: CommitmentCase, schedule: Schedule) -> dict[str, pd.
     }
     if case.emissions is not None:
         tables["units"]["emissions_t"] = schedule.emissions_t().round(10).ravel() + 0.0
+    if case.uncertainty.settings.curtailment_credit:
+        tables["renewables"]["curtailment_floor_mw"] = case.curtailment_floor_mw().ravel()
     if case.storage.inflow_mw is not None:
         tables["storage"]["spill_mw"] = schedule.spill_mw.round(10).ravel() + 0.0
     if case.dc_lines:

@@ -99,7 +99,7 @@ def test_running_out_of_time_is_not_infeasibility():
 
 def test_dc_lines_warn_and_missing_costs_are_refused():
     network = replace(random_network(0), dc_lines=(DcLine(1, 0, 5, 0, 9, (0, 0), (0, 0), 0, 0),))
-    assert "DC lines" in solve_opf(network).warnings[0]
+    assert "DC lines" in solve_opf(network, dc_lines=False).warnings[0]
     with pytest.raises(InputError, match="gencost"):
         solve_opf(with_generators(network, costs=()))
 

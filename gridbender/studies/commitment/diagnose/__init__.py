@@ -169,6 +169,9 @@ def _families(
             f"add capacity, {SHED}, or set security.unit_outages = false",
         )
     epsilon = "raise uncertainty.epsilon"
+    settings = case.uncertainty.settings
+    if settings.surplus == "curtailed" and not settings.curtailment_credit:
+        epsilon = f"set uncertainty.curtailment_credit = true, {epsilon}"
     if "share_total" in rows:
         up_mw, down_mw = risk.reserve_up_mw, risk.reserve_down_mw
         yield _Family(

@@ -23,6 +23,7 @@ _SHARE_TOLERANCE = 1e-5
 def verify_commitment(
     case: CommitmentCase, risk: CommitmentRisk, tables: Mapping[str, pd.DataFrame], ledger: Ledger
 ) -> dict[str, float]:
+    case, risk = as_planned(case, risk, tables)
     plan = Schedule.from_tables(case, tables)
     tolerance_mw = limit_tolerances_mw(case.load_mw.sum(axis=1))[:, None]
     _states(plan, ledger)
@@ -34,6 +35,17 @@ def verify_commitment(
     _other_injections(plan, tables, ledger, tolerance_mw)
     verify_network(plan, risk, tables, ledger, tolerance_mw)
     return plan.costs()
+
+
+def as_planned(
+    case: CommitmentCase, risk: CommitmentRisk, tables: Mapping[str, pd.DataFrame]
+) -> tuple[CommitmentCase, CommitmentRisk]:
+    """With the floors under curtailment that the tables list, if the study takes credit for any."""
+    if not case.uncertainty.credits_curtailment:
+        return case, risk
+    sites = LongTable(tables, "renewables", "name", case.renewables.name, case.periods)
+    case = case.with_curtailment_floor(sites["curtailment_floor_mw"])
+    return case, CommitmentRisk.of(case.uncertainty)
 
 
 def _states(plan: Schedule, ledger: Ledger) -> None:
@@ -122,7 +134,9 @@ def _other_injections(
     case, sites, links = plan.case, plan.case.renewables, plan.case.dc_lines
     site = in_period("site", sites.name)
     name, output_mw = "renewable output", plan.renewable_mw
-    ledger.within(name, output_mw, sites.minimum_mw, sites.forecast_mw, tolerance_mw, "MW", site)
+    ledger.within(
+        name, output_mw, sites.minimum_mw, case.most_renewable_mw(), tolerance_mw, "MW", site
+    )
     curtailed_mw = LongTable(tables, "renewables", "name", sites.name, case.periods)["curtailed_mw"]
     ledger.equal(name, output_mw + curtailed_mw, sites.forecast_mw, tolerance_mw, "MW", site)
     if links:

@@ -55,7 +55,7 @@ def _response_times(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> Non
 def _renewables(plan: Schedule, ledger: Ledger, tolerance_mw: Floats) -> None:
     sites = plan.case.renewables
     lowest_mw = sites.minimum_mw + plan.held_mw("renewable", False)
-    highest_mw = sites.forecast_mw - plan.held_mw("renewable", True)
+    highest_mw = plan.case.most_renewable_mw() - plan.held_mw("renewable", True)
     site = in_period("site", sites.name)
     ledger.within(
         "renewable reserve", plan.renewable_mw, lowest_mw, highest_mw, tolerance_mw, "MW", site

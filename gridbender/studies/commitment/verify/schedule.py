@@ -137,7 +137,7 @@ class Schedule:
         units, sites, links = self.case.units, self.case.renewables, self.case.dc_lines
         ends = np.reshape([k.q_from_mvar for k in links] + [k.q_to_mvar for k in links], (-1, 2))
         standing = np.hstack([[sites.q_min_mvar, sites.q_max_mvar], ends.T])[:, None, :]
-        running = np.where(self.on > 0.5, [[units.q_min_mvar], [units.q_max_mvar]], 0.0)
+        running = np.where(self.on > 0.5, units.reactive_range_mvar(self.p_mw), 0.0)
         return np.concatenate([running, standing.repeat(self.case.periods, axis=1)], axis=2)
 
     def hours_in_state(self) -> Floats:

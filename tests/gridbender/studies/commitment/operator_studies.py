@@ -50,7 +50,9 @@ def operator_study(folder, seed, parts=PARTS, periods=4, **settings):
     store = {"name": "S", "technology": "battery", "bus": 2, "power_mw": 20, "energy_mwh": 50}
     store |= {"efficiency": 0.9, "min_level": 0.1, "max_level": 0.9, "initial_level": 0.5}
     tables = wind(random.uniform(5, 70, (periods, 2)).round(1), [5, 4], 80) | {"storage": [store]}
-    tables["errors"] = pd.DataFrame(random.laplace(0, 3, (6, 2)).round(2), columns=["W5", "W4"])
+    tables["errors"] = pd.DataFrame(
+        random.laplace(0, 3, (6, 3)).round(2), columns=["W5", "W4", "area_2_mw"]
+    )
     given = {
         "security": {"load_shedding_cost": 400, "dc_lines": True},
         "uncertainty": {"model": "robust" if "errors" in parts else "none", "errors": "errors.csv"},

@@ -88,3 +88,53 @@ def test_outages_deratings_and_fixed_states(rows, unit, output_mw):
 def test_a_state_that_a_unit_cannot_reach_is_explained(period, cause):
     limits = pd.DataFrame([{"period": period, "name": "a", "on": 0}])
     assert cause in solve("outage-with-ramp", tables={"unit_limits": limits}).explanation[1]
+
+
+@pytest.mark.parametrize("model", ["none", "wasserstein-cvar", "gaussian"])
+def test_a_curtailed_site_is_not_charged_for_wind_that_it_did_not_schedule(tmp_path, model):
+    risk = {"model": model, "radius": 0, "curtailment_credit": model != "none"}
+    result = solve("curtailed-wind", tmp_path, **{f"uncertainty.{k}": v for k, v in risk.items()})
+    assert result.objective == pytest.approx(600)
+    assert gridbender.verify(tmp_path).passed
+    evaluation = gridbender.evaluate(tmp_path, workers=0)
+    assert evaluation.min_reliability == 1
+    assert evaluation.realised_cost["mean"] == pytest.approx(600)
+    if model != "none":
+        assert result.renewables.curtailment_floor_mw[0] == pytest.approx(190)
+        result.renewables.assign(curtailment_floor_mw=0).to_csv(tmp_path / "renewables.csv")
+        assert "upward reserve" in gridbender.verify(tmp_path).failures[0]
+
+
+def test_a_study_that_credit_would_mend_says_so():
+    result = solve("curtailed-wind", **{"uncertainty.model": "wasserstein-cvar"})
+    assert "curtailment_credit = true" in result.explanation[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "cost"),
+    [
+        ("two-islands", "", 2100),
+        ("two-islands", "mpc.dclinecost = [2 0 0 2 3 0];", 2100 + 3 * 60),
+        ("backward-dc-line", "", 2350),
+        # Paid to produce, the units would burn power in the line if it could run both ways.
+        ("backward-dc-line", "mpc.gencost(:, 5) = [-1; -9];", -33 - 9 * 70),
+    ],
+)
+def test_the_optimal_power_flow_has_dc_lines(tmp_path, name, more, cost):
+    (tmp_path / "net.m").write_text((KNOWN / name / "net.m").read_text() + more)
+    result = gridbender.solve_opf(tmp_path / "net.m")
+    assert result.objective == pytest.approx(cost, abs=0.5)
+    assert result.dc_lines.p_to_mw.abs()[0] == pytest.approx(60, abs=1e-3)
+
+
+def test_a_capability_curve_binds_in_the_power_flow_and_in_the_commitment():
+    network = KNOWN / "capability-curve" / "net.m"
+    flow = gridbender.solve_opf(network)
+    data = {"data.network": str(network), "security.ac": True}
+    plan = solve("fixed-export", **data)
+    for cost, second in (
+        (flow.objective, flow.generators.iloc[1]),
+        (plan.objective, plan.units.iloc[1]),
+    ):
+        assert cost == pytest.approx(5840, rel=2e-3)
+        assert second.q_mvar == pytest.approx(80 - 0.7 * second.p_mw, abs=0.02)
