@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "solve": "gridbender.runs.solve",
     "resume": "gridbender.runs.solve",
+    "init": "gridbender.runs.init",
     "check": "gridbender.studies",
     "verify": "gridbender.runs.results",
     "load_result": "gridbender.runs.results",
@@ -20,6 +21,7 @@ _EXPORTS = {
     "Verification": "gridbender.core.ledger",
     "evaluate": "gridbender.runs.evaluate",
     "Evaluation": "gridbender.core.reliability",
+    "simulate": "gridbender.runs.simulate.run",
     "sweep": "gridbender.runs.sweep.run",
     "resume_sweep": "gridbender.runs.sweep.run",
     "Sweep": "gridbender.runs.sweep.results",

@@ -26,6 +26,7 @@ def test_the_tutorial(tmp_path):
     )
     assert done.returncode == 0, done.stderr.decode()
     assert gridbender.load_result(tmp_path / "first").status == "optimal"
+    assert gridbender.verify(tmp_path / "real").passed
     assert "load exceeds capacity" in gridbender.load_result(tmp_path / "heavy").explanation[1]
     assert gridbender.load_result(tmp_path / "shed").warnings[0].startswith("LOAD IS SHED")
 

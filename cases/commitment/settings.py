@@ -17,6 +17,8 @@ class DataSettings(Settings):
     load: str | None = None
     renewables: str | None = None
     forecast: str | None = None
+    actual: str | None = None
+    actual_load: str | None = None
     renewable_minimum: str | None = None
     storage: str | None = None
     inflow: str | None = None

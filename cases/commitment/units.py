@@ -72,7 +72,9 @@ def read_units(
         contingency_reserve_cost=table.numbers("contingency_reserve_cost", 0, minimum=0),
         segment_end_mw=segment_end_mw,
         segment_cost=segment_cost,
+        fast_start=table.flags("fast_start", False) if table.has("fast_start") else None,
     )
+    table.has("assumed")  # Remarks, as `gridbender init` writes them.
     _warn_of_units(table, units, network, step_h)
     table.finish()
     return rates_per_period(units, step_h), emissions

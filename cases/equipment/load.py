@@ -32,13 +32,15 @@ def constant_load(network: Network, periods: int = 1) -> Load:
     return Load(np.tile(buses.load_mw, (periods, 1)), np.tile(buses.load_mvar, (periods, 1)))
 
 
-def read_load(study: StudyFile, network: Network | None, key: str = "data.load") -> Load:
+def read_load(
+    study: StudyFile, network: Network | None, key: str = "data.load", like: Periods | None = None
+) -> Load:
     """Each bus keeps its share and its power factor from the network.
 
     With no network (it could not be read) the table is still checked, and the load has no buses.
     """
     table = study.table(key, expected=(*PERIOD_COLUMNS, "total_mw"))
-    periods = read_periods(table)
+    periods = read_periods(table, like)
     areas, buses = _numbered(table, "area", "mw"), _numbered(table, "bus", "mw")
     reactive = _numbered(table, "bus", "mvar")
     for column in table.columns:

@@ -64,6 +64,7 @@ class Units(Equipment):
     segment_end_mw: Floats
     segment_cost: Floats
     holds_system_reserve: Bools | bool = True
+    fast_start: Bools | None = None
     must_stop: Bools | bool = False
     outage: Bools | bool = False
     initial_stop_mw: Floats | None = None

@@ -7,13 +7,14 @@ A long table has a row per time and site. A wide one has a row per time, and the
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cases.errors import InputError, did_you_mean, excerpt, listing
 from cases.forecast_errors.samples import ErrorSamples, complete_samples
-from cases.network import Floats, Ints
+from cases.network import Floats
 from cases.tables.timeline import read_instants
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def read_history(
     }
 
     is_wide = not any(columns[role] for role in ("site", "forecast", "actual"))
-    series = _read_wide(table, columns, labels) if is_wide else _read_long(table, columns, labels)
+    series, times = (_read_wide if is_wide else _read_long)(table, columns, labels)
     for site, name in enumerate(site_names):
         if name in settings.history_sites and site not in series and not table.has_problems:
             known = _recorded_sites(table, columns)
@@ -99,7 +100,10 @@ def read_history(
     elif idle.any():
         source += f", less {idle.sum():,} times with no forecast and no output"
     errors_mw = ((actual - forecast) * scale)[~idle]
-    return complete_samples(table.label, sites, errors_mw, site_names, capacity_mw, source)
+    samples = complete_samples(table.label, sites, errors_mw, site_names, capacity_mw, source)
+    if _is_counted(table, columns["time"]):
+        return samples
+    return replace(samples, times_s=times[~idle][~np.isnan(errors_mw).any(axis=1)])
 
 
 def _recorded_sites(table: Table, columns: Columns) -> list[str]:
@@ -107,8 +111,9 @@ def _recorded_sites(table: Table, columns: Columns) -> list[str]:
     return [excerpt(name) for name in dict.fromkeys(names)]
 
 
-def _read_wide(table: Table, columns: Columns, labels: Sequence[str]) -> Series:
-    order = np.argsort(_time_ranks(table, columns["time"]), kind="stable")
+def _read_wide(table: Table, columns: Columns, labels: Sequence[str]) -> tuple[Series, Floats]:
+    times = _times(table, columns["time"])
+    order = np.argsort(times, kind="stable")
     series = {}
     for site, label in enumerate(labels):
         forecast, actual, capacity = (
@@ -117,10 +122,10 @@ def _read_wide(table: Table, columns: Columns, labels: Sequence[str]) -> Series:
         if table.has(forecast) or table.has(actual):
             recorded = capacity if table.has(capacity) else None
             series[site] = _values(table, forecast, actual, recorded)[:, order]
-    return series
+    return series, times[order]
 
 
-def _read_long(table: Table, columns: Columns, labels: Sequence[str]) -> Series:
+def _read_long(table: Table, columns: Columns, labels: Sequence[str]) -> tuple[Series, Floats]:
     needed = ["forecast", "actual"]
     needed += ["site"] * (len(labels) > 1) + ["time"] * (columns["site"] is not None)
     for role in needed:
@@ -131,12 +136,12 @@ def _read_long(table: Table, columns: Columns, labels: Sequence[str]) -> Series:
                 f"uncertainty.history_columns.{role}. The table has {listing(table.columns, 10)}.",
             )
     if table.has_problems or columns["forecast"] is None or columns["actual"] is None:
-        return {}
+        return {}, np.zeros(0)
     values = _values(table, columns["forecast"], columns["actual"], columns["capacity"])
-    times = _time_ranks(table, columns["time"])
+    times = _times(table, columns["time"])
     names = table.texts(columns["site"]) if columns["site"] else [labels[0]] * len(table)
     if table.has_problems:
-        return {}
+        return {}, np.zeros(0)
 
     folded = np.array([name.casefold() for name in names], dtype=object)
     rows_of = {label: np.flatnonzero(folded == label.casefold()) for label in labels}
@@ -159,7 +164,7 @@ def _read_long(table: Table, columns: Columns, labels: Sequence[str]) -> Series:
         table.refuse(repeated, "an earlier row has the same time and site. Keep one.")
     else:
         table.warn(repeated, "an earlier row has the same time and site, so this one is left out.")
-    return series
+    return series, used_times
 
 
 def _values(table: Table, forecast: str, actual: str, capacity: str | None) -> Floats:
@@ -172,9 +177,12 @@ def _values(table: Table, forecast: str, actual: str, capacity: str | None) -> F
     )
 
 
-def _time_ranks(table: Table, column: str | None) -> Ints:
+def _times(table: Table, column: str | None) -> Floats:
+    """In seconds, unless they are only counted."""
     if column is None:
-        return np.arange(len(table))
-    is_count = all(text.isdecimal() for text in table.texts(column))
-    times = table.numbers(column) if is_count else read_instants(table, column)
-    return np.unique(times, return_inverse=True)[1]
+        return np.arange(len(table), dtype=float)
+    return table.numbers(column) if _is_counted(table, column) else read_instants(table, column)
+
+
+def _is_counted(table: Table, column: str | None) -> bool:
+    return column is None or all(text.isdecimal() for text in table.texts(column))

@@ -26,12 +26,16 @@ MOST_IMPOSSIBLE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class ErrorSamples:
-    """`errors_mw` is samples × sites, and `sites` are positions among the renewables, rising."""
+    """`errors_mw` is samples × sites, and `sites` are positions among the renewables, rising.
+
+    `times_s` has each sample's time, where they come from a history with dates.
+    """
 
     sites: Ints
     errors_mw: Floats
     source: str
     warnings: tuple[str, ...] = ()
+    times_s: Floats | None = None
 
 
 def read_error_table(

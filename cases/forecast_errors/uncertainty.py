@@ -352,7 +352,8 @@ def _check_sources(label: str, settings: UncertaintySettings) -> None:
         raise InputError(
             f"{label}: the risk model {settings.model} needs forecast errors. Give "
             "uncertainty.errors (a table of samples), uncertainty.history (forecasts and actuals) "
-            "or uncertainty.std_fraction (such as 0.15)."
+            "or uncertainty.std_fraction (such as 0.15). Only `gridbender simulate` can fit it to "
+            "data.actual."
         )
 
 

@@ -19,7 +19,7 @@ from gridbender import __version__
 from gridbender.cli.common import BAD_INPUT, FAILED, INTERRUPTED
 
 COMMAND_MODULES = (
-    *("cases", "init", "check", "solve", "resume"),
+    *("cases", "init", "check", "solve", "simulate", "resume"),
     *("verify", "evaluate", "sweep", "scale", "opf"),
 )
 

@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import argparse
-import shutil
-from pathlib import Path
+import shlex
 
-from cases.errors import InputError, did_you_mean
-from cases.files import is_new_or_empty
-from gridbender.cli.common import SUCCESS, Commands, add_command
+from gridbender.cli.common import SUCCESS, Commands, add_command, print_warnings
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "init", init)
-    parser.add_argument("name", metavar="NAME", help="a study that `gridbender cases` lists")
-    parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
+    parser.add_argument(
+        "name",
+        metavar="SOURCE",
+        help="a study that `gridbender cases` lists, a network file, a PGLib-UC or "
+        "UnitCommitment.jl file, or a folder in RTS-GMLC's layout",
+    )
+    parser.add_argument("folder", metavar="DIR", help="a new or empty folder")
 
 
 def init(arguments: argparse.Namespace) -> int:
-    """Copy a bundled study, as a start for your own."""
-    from cases.study.file import bundled_studies
+    """Write an editable study, as a start for your own."""
+    from gridbender.runs.init import init as write_study
 
-    bundled, name, folder = bundled_studies(), arguments.name, arguments.folder
-    if name not in bundled:
-        raise InputError(
-            f"{name}: there is no such bundled study. Choose one of {', '.join(bundled)}."
-            f"{did_you_mean(name, bundled)}"
-        )
-    if not is_new_or_empty(folder):
-        raise InputError(f"{folder}: this already exists. Give a new or an empty folder.")
-    shutil.copytree(bundled[name], folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    print(f"Copied {name} to {folder}. Edit its files, then run: gridbender check {folder}")
+    print_warnings(write_study(arguments.name, arguments.folder))
+    print(
+        f"Wrote a study of {arguments.name} to {arguments.folder}. Edit its files, then run: "
+        f"gridbender check {shlex.quote(arguments.folder)}"
+    )
     return SUCCESS

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from gridbender.cli import common
+from gridbender.cli.simulate import announce_simulation
 from gridbender.cli.solve import announce
 from gridbender.cli.sweep import announce_sweep
 
@@ -16,7 +17,7 @@ def register(commands: common.Commands) -> None:
 
 
 def resume(arguments: argparse.Namespace) -> int:
-    """Go on with an interrupted run or sweep."""
+    """Go on with an interrupted run, simulation or sweep."""
     from gridbender.runs import solve as run
     from gridbender.runs.sweep.folder import is_sweep
     from gridbender.runs.sweep.run import resume_sweep
@@ -29,4 +30,7 @@ def resume(arguments: argparse.Namespace) -> int:
     }
     if is_sweep(arguments.folder):
         return announce_sweep(resume_sweep(arguments.folder, **options))
-    return announce(run.resume(arguments.folder, **options), arguments.folder, arguments.address)
+    result = run.resume(arguments.folder, **options)
+    if "simulation" in result.summary:
+        return announce_simulation(result, arguments.address)
+    return announce(result, arguments.folder, arguments.address)

@@ -101,6 +101,9 @@ class Study(ABC):
         """
         return SavedModel(shapes_of(layout))
 
+    def require_memory(self) -> None:  # noqa: B027
+        """Raise `InputError` if the study cannot fit in memory."""
+
     def useful_workers(self) -> int:
         """How many workers would repay their start-up. 0 suits small work."""
         return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,11 +18,18 @@ if TYPE_CHECKING:
 def write_report(
     study: Study, result: Result, path: Path, evaluation: Evaluation | None = None
 ) -> None:
-    """A failure here is logged and never raised, since it must not cost the user a plan."""
-    try:
+    def page() -> str:
         from gridbender.report.page import render
 
-        write_atomically(path, render(study, result, evaluation))
+        return render(study, result, evaluation)
+
+    write_page(page, path)
+
+
+def write_page(page: Callable[[], str], path: Path) -> None:
+    """A failure here is logged and never raised, since it must not cost the user a plan."""
+    try:
+        write_atomically(path, page())
     except Exception as error:
         logging.getLogger("gridbender").warning(
             "Warning: %s could not be written (%s). The other results are unaffected.",

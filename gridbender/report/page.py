@@ -37,17 +37,29 @@ def render(study: Study, result: Result, evaluation: Evaluation | None) -> str:
     add("Convergence", lambda: [overview.convergence_section(result)])
     add("The study", lambda: [Section("Study", [], notes=study.describe())])
 
+    alarms, warnings = overview.sorted_warnings(result, evaluation)
+    verdict, tiles = overview.verdict(result, bool(alarms)), overview.tiles(result, evaluation)
+    return fill_page(result.summary, verdict, tiles, alarms, [*warnings, *faults], sections)
+
+
+def fill_page(
+    summary: dict[str, Any],
+    verdict: overview.Verdict,
+    tiles: list[tuple[str, str, str]],
+    alarms: list[str],
+    warnings: list[str],
+    sections: list[Section],
+) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.tests["figure"] = lambda block: isinstance(block, Figure)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    alarms, warnings = overview.sorted_warnings(result, evaluation)
     return environment.from_string(template).render(
-        summary=result.summary,
-        verdict=overview.verdict(result, bool(alarms)),
-        tiles=overview.tiles(result, evaluation),
+        summary=summary,
+        verdict=verdict,
+        tiles=tiles,
         alarms=alarms,
-        warnings=[*warnings, *faults],
+        warnings=warnings,
         sections=sections,
     )

@@ -86,6 +86,10 @@ class RunFolder:
         return False
 
     @property
+    def holds_simulation(self) -> bool:
+        return self.holds_run and "simulation" in self.read_json(_RUN)
+
+    @property
     def holds_plan(self) -> bool:
         with suppress(InputError):
             return bool(self.read_json("summary.json").get("tables"))

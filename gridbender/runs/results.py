@@ -37,6 +37,11 @@ def load_result(folder: str | Path) -> Result:
 
 def load_solved(folder: str | Path) -> tuple[Study, Result]:
     """A folder's study and its result, which must hold a plan."""
+    if RunFolder(folder).holds_simulation:
+        raise InputError(
+            f"{folder}: this is a simulation, which has met its errors already. See its days.csv, "
+            "or give a folder that `gridbender solve` wrote."
+        )
     result = load_result(folder)
     if not result.solved:
         raise InputError(f"{folder}: this run holds no plan. Its status is {result.status}.")
@@ -46,6 +51,10 @@ def load_solved(folder: str | Path) -> tuple[Study, Result]:
 
 def verify(folder: str | Path) -> Verification:
     """Recompute every limit and the cost from a folder's tables and its copy of the inputs."""
+    if RunFolder(folder).holds_simulation:
+        from gridbender.runs.simulate.verify import verify_simulation
+
+        return verify_simulation(folder)
     study, result = load_solved(folder)
     return verify_plan(study, result.tables, result.summary)
 
@@ -57,6 +66,16 @@ def verify_plan(study: Study, tables: Tables, claims: dict[str, Any]) -> Verific
         costs = study.verify(tables, ledger)
     except MalformedResult as error:
         return Verification(ledger.entries, (str(error),))
+    objective, tolerance = verify_costs(costs, claims, ledger)
+    _verify_bounds(study, claims, objective, tolerance, ledger)
+    failures = tuple(entry.failure() for entry in ledger.entries if entry.broken)
+    return Verification(ledger.entries, failures, objective)
+
+
+def verify_costs(
+    costs: dict[str, float], claims: dict[str, Any], ledger: Ledger
+) -> tuple[float, float]:
+    """Returns the objective, and the tolerance on a cost."""
     objective = math.fsum(costs.values())
     tolerance = _COST_TOLERANCE * max(1e-3, *map(abs, costs.values()))
     listed = claims["costs"] if isinstance(claims.get("costs"), dict) else {}
@@ -69,9 +88,7 @@ def verify_plan(study: Study, tables: Tables, claims: dict[str, Any]) -> Verific
         "",
         [*(f"the {name} cost" for name in names), "the objective"].__getitem__,
     )
-    _verify_bounds(study, claims, objective, tolerance, ledger)
-    failures = tuple(entry.failure() for entry in ledger.entries if entry.broken)
-    return Verification(ledger.entries, failures, objective)
+    return objective, tolerance
 
 
 def _verify_bounds(

@@ -80,6 +80,10 @@ def resume(
 def resume_run(folder: str | Path, options: RunOptions) -> Result:
     given = RunFolder(folder)
     run = given.replacement if given.replacement.holds_run else given
+    if run.holds_simulation:
+        from gridbender.runs.simulate.run import resume_simulation
+
+        return resume_simulation(folder, options)
     run.fingerprint()
     run.require_checkpoint()
     with given.locked(), options.progress.live():
@@ -101,6 +105,7 @@ def run_options(
 def solve_study(
     study: Study, out: str | Path | None, options: RunOptions, overwrite: bool
 ) -> Result:
+    study.require_memory()
     if out is None:
         return _run(study, None, options)
     folder = RunFolder(out)

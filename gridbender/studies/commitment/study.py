@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cases.commitment.actuals import read_actuals
 from cases.commitment.case import CommitmentCase
 from cases.commitment.reader import read_commitment
 from cases.errors import listing
@@ -21,6 +22,7 @@ from gridbender.core.replay import Replay, ReplayRequest
 from gridbender.core.risk import describe_risk
 from gridbender.core.study import Study, Tables, Tabulated
 from gridbender.studies.commitment.risk import CommitmentRisk
+from gridbender.studies.commitment.size import memory_problem, require_memory
 from gridbender.studies.commitment.tables import tabulate_commitment
 from gridbender.studies.commitment.verify import as_planned, verify_commitment
 
@@ -28,6 +30,9 @@ from gridbender.studies.commitment.verify import as_planned, verify_commitment
 _WORK_PER_WORKER = 2500
 # The same where the only work is to screen line outages, with no errors.
 _SCREENING_PER_WORKER = 100_000
+_SIMULATE = (
+    "Go through them day by day with `gridbender simulate`, or study fewer periods at a time."
+)
 # In column order. A study had those of them that its inputs called for.
 _FORMAT_1_VARIABLES = (
     *("on", "start", "stop", "warm_start", "p", "segment", "segment_full", "participation"),
@@ -90,7 +95,12 @@ class CommitmentStudy(Study):
             f"Checks: {', '.join(name for name, on in switches.items() if on) or 'none'}.",
             *([f"Outages skipped: {listing(skipped, 20)}."] if skipped else []),
             f"Gap: {case.solver.gap:.3%}, on {case.solver.name}.",
+            *(each.description for each in [read_actuals(self.file, case)] if each),
+            *filter(None, [memory_problem(case, _SIMULATE)]),
         ]
+
+    def require_memory(self) -> None:
+        require_memory(self.case, _SIMULATE)
 
     def build(self) -> tuple[Master, Sequence[Check]]:
         from master.commitment.ac_solver import AcCommitmentMaster
@@ -100,6 +110,7 @@ class CommitmentStudy(Study):
         from subproblems.commitment.checks import ac_checks, linear_checks
         from subproblems.commitment.period_rows import MasterRows
 
+        self.require_memory()
         if self.case.uncertainty.credits_curtailment:
             from gridbender.studies.commitment.credit import first_curtailment_mw
 
