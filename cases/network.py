@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,20 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+EquipmentId = tuple[tuple[int, ...], str]
+
+
+def equipment_id(buses: list[int], name: str) -> EquipmentId:
+    """How PSS/E names a branch or a machine: by its buses' numbers, and its circuit or ID."""
+    return tuple(sorted(buses)), name.strip().upper()
 
 
 @dataclass(frozen=True)
 class Buses:
     """`kind` is MATPOWER's bus type. Shunts draw `shunt_mw` and give `shunt_mvar` at 1 p.u.
 
-    `name` is empty where the file numbers its buses.
+    `name` is empty where the file numbers its buses. The load is net of the fixed generation,
+    `fixed_mw` and `fixed_mvar`.
     """
 
     number: Ints
@@ -33,6 +40,8 @@ class Buses:
     vm_max_pu: Floats
     vm_min_pu: Floats
     name: tuple[str, ...] = ()
+    fixed_mw: Floats | float = 0.0
+    fixed_mvar: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.number)
@@ -104,6 +113,7 @@ class Generators:
     costs: tuple[CostCurve, ...] = ()
     reactive_costs: tuple[CostCurve, ...] = ()
     capability: Floats | None = None
+    must_run: Bools | bool = False
 
     def __len__(self) -> int:
         return len(self.row)
@@ -149,7 +159,11 @@ class DcLine:
 
 @dataclass(frozen=True)
 class Network:
-    """`references` holds one reference bus for each island."""
+    """`references` holds one reference bus for each island.
+
+    With `ratings_limit_current`, a branch's rating holds at 1 p.u., and moves with the voltage.
+    `rows_by_id` has the rows of a PSS/E file's branches and machines, in service or not.
+    """
 
     name: str
     base_mva: float
@@ -159,6 +173,8 @@ class Network:
     references: Ints
     dc_lines: tuple[DcLine, ...] = ()
     warnings: tuple[str, ...] = ()
+    ratings_limit_current: bool = False
+    rows_by_id: dict[EquipmentId, tuple[int, ...]] = field(default_factory=dict)
 
     def branch_name(self, branch: int) -> str:
         """Its own, or such as `14-16`, with the row added where parallel branches share that."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cases.network import Bools, Floats, Network
+from cases.network import Bools, Floats, Ints, Network
 from powerflow import ac_starts as starts
 from powerflow import topology
 from powerflow.ac_program import Instance, Options, Point, Program, polynomial
@@ -34,6 +34,12 @@ class LinearRows:
     lower: Floats
     upper: Floats
     by_vm: sparse.sparray | None = None
+
+
+def _rating_by_vm(network: Network, end: Ints) -> sparse.csr_array:
+    rating_pu = np.nan_to_num(network.branches.rating_mva, posinf=0) / network.base_mva
+    shape = len(end), len(network.buses)
+    return sparse.csr_array((-rating_pu, (np.arange(len(end)), end)), shape=shape)
 
 
 class AcProblem:
@@ -70,13 +76,18 @@ class AcProblem:
         )
         by_vm = None if self._extra.by_vm is None else self._extra.by_vm / network.base_mva
         relief = None if angle_relief is None else -np.radians(network.base_mva) * angle_relief
+        # A limit on current is |S| - rating · vm <= 0.
+        from_vm, to_vm = (
+            _rating_by_vm(network, end) if network.ratings_limit_current else None
+            for end in (network.branches.from_bus, network.branches.to_bus)
+        )
         self._linear = sparse.csr_array(
             sparse.bmat(
                 [
                     [None, None, -active],
                     [None, sparse.csr_array((buses, buses)), -reactive],
-                    [None, None, -overload],
-                    [None, None, -overload],
+                    [None, from_vm, -overload],
+                    [None, to_vm, -overload],
                     [self._incidence, None, relief],
                     [None, by_vm, self._extra.matrix],
                 ],
@@ -124,6 +135,8 @@ class AcProblem:
         vm_min = np.maximum(buses.vm_min_pu if vm_min_pu is None else vm_min_pu, _LOWEST_VOLTAGE_PU)
         vm_max = buses.vm_max_pu if vm_max_pu is None else vm_max_pu
         rating = np.tile(lines.rating_mva if rating_mva is None else rating_mva, 2)
+        if self.network.ratings_limit_current:
+            rating = rating - np.tile(np.nan_to_num(lines.rating_mva, posinf=0), 2)
         swing = np.full(len(buses), np.inf)
         swing[self.network.references] = 0
         unlimited = np.full(len(rating), -np.inf)
@@ -271,6 +284,9 @@ class AcProblem:
         low, high = instance.row_lower, instance.row_upper
         excess = np.maximum(low - values, values - high)
         values[self._ends] = loadings
+        if self.network.ratings_limit_current:
+            high = high.copy()
+            high[self._ends] += np.tile(self.network.branches.rating_mva, 2) / self.network.base_mva
         values[self._angles] = self._incidence @ x[: self._states // 2]
         near = (values < _WATCH_FROM_LOADING * low) | (values > _WATCH_FROM_LOADING * high)
         return excess, near & ~self._always

@@ -17,6 +17,7 @@ _MOST_STEPS = 25
 _MOST_CHORD_STEPS = 20
 _MOST_SWITCHING_ROUNDS = 30
 _LONGEST_STEP = 0.7
+_VECTOR_GROUP_DEG = 30
 _BLOCK_ENTRIES = 30_000
 
 
@@ -74,6 +75,14 @@ class PowerFlow:
         self._is_reference = np.isin(np.arange(self._count), network.references)
         self._jacobian = Jacobian(self.admittance, network.references, self._island)
 
+    def _first_angles(self) -> Floats:
+        """Flat, unless transformers turn the phase as far as a vector group does."""
+        if np.abs(self.network.branches.shift_deg).max(initial=0) < _VECTOR_GROUP_DEG:
+            return np.zeros(self._count)
+        from powerflow.ac_starts import quiet_state
+
+        return quiet_state(self.network, np.ones(self._count))[: self._count]
+
     def without(self, branch: int, fraction: float = 1.0) -> PowerFlow:
         """With that fraction of a branch taken out, at little cost. It must not be a bridge.
 
@@ -110,7 +119,7 @@ class PowerFlow:
         high = np.full(self._count, np.inf) if q_max_mvar is None else q_max_mvar / base
         asked = np.asarray(p_mw + 1j * q_mvar, dtype=complex) / base
         vm = np.array(vm_pu, dtype=float)
-        va = np.zeros(self._count) if va_deg is None else np.radians(va_deg)
+        va = self._first_angles() if va_deg is None else np.radians(va_deg)
         slack, added = np.zeros(len(self._references)), np.zeros(self._count)
         # +1 for a bus released at its upper limit, and -1 at its lower.
         side, returns = np.zeros(self._count), np.zeros(self._count)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
+from cases.commitment.con_file import names_a_con_file, read_con_file
 from cases.commitment.contingencies import read_contingencies, with_contingencies
 from cases.commitment.emissions import regulated
 from cases.commitment.interfaces import read_interfaces
@@ -27,6 +28,7 @@ from cases.errors import InputError, Problems, listing
 from cases.forecast_errors.load import LoadErrors
 from cases.forecast_errors.uncertainty import read_uncertainty
 from cases.network import Network
+from cases.networks.ties import fit_for_dc_flows
 from cases.study.file import StudyFile
 from cases.tables import Periods
 
@@ -46,7 +48,7 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         problems.add(*security_problems(settings.security, study.label))
     network = problems.attempt(study.network)
     if network is not None:
-        problems.add(*_network_problems(network))
+        network = fit_for_dc_flows(network)
 
     load = problems.attempt(read_load, study, network) if study.has("data.load") else None
     periods = load.periods if load else None
@@ -78,7 +80,12 @@ def read_commitment(study: StudyFile) -> CommitmentCase:
         emissions = problems.attempt(regulated, emissions, settings.emissions, study.label)
     security = listed = interfaces = None
     if settings is not None and network is not None and units is not None:
-        if study.has("data.contingencies"):
+        if names_a_con_file(study):
+            listed, assumed = problems.attempt(
+                read_con_file, study, network, units, settings.security.skip_outages
+            ) or ([], [])
+            notes += assumed
+        elif study.has("data.contingencies"):
             listed = problems.attempt(read_contingencies, study, network, units.name) or []
         names = [each.name for each in listed or ()]
         security, assumed = problems.attempt(
@@ -163,17 +170,6 @@ def _require_errors_in_one_island(case: CommitmentCase, label: str) -> None:
             f"{listing(map(case.island_name, erring))}. Give uncertainty.errors with columns for "
             'one island only, or set uncertainty.model = "none".'
         )
-
-
-def _network_problems(network: Network) -> list[str]:
-    problems = []
-    branches = network.branches
-    if (resistive := branches.reactance_pu == 0).any():
-        problems.append(
-            f"The network {network.name}, mpc.branch row {listing(branches.row[resistive])}: BR_X "
-            "is 0, which DC flows cannot use. Give it a small value such as 0.0001."
-        )
-    return problems
 
 
 def _network_notes(network: Network, settings: CommitmentSettings) -> list[str]:

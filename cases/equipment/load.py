@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cases.equipment.buses import no_such_bus
+from cases.equipment.load_shares import (
+    held_loads,
+    held_warning,
+    multiples,
+    without_fixed_generation,
+)
 from cases.errors import InputError, listing
 from cases.network import Floats, Network
 from cases.study.file import StudyFile
@@ -59,18 +65,22 @@ def read_load(
             f"{table.label}: periods × buses is over the limit of {MOST_BUS_PERIODS:,}. Study "
             "fewer periods at a time."
         )
+    fixed_mw, fixed_mvar = network.buses.fixed_mw, network.buses.fixed_mvar
+    network = replace(network, buses=without_fixed_generation(network.buses))
     load = constant_load(network, len(table))
     if buses:
         _set_buses(table, network, load, buses)
     elif areas:
         _set_areas(table, network, load, areas)
     else:
-        _share_out(table, load, np.ones(len(network.buses), dtype=bool), total_mw, "the network")
+        everywhere = np.ones(len(network.buses), dtype=bool)
+        _share_out(table, network, load, everywhere, total_mw, "the network")
     for number, values in reactive.items():
         if number not in network.buses.number:
             table.problem(None, f"column bus_{number}_mvar: {no_such_bus(network, number)}")
         load.mvar[:, network.buses.number == number] = values[:, None]
     sum_mw = load.mw.sum(axis=1)
+    load = Load(load.mw - fixed_mw, load.mvar - fixed_mvar)
     table.refuse(
         by_part & (np.abs(sum_mw - total_mw) > 0.005 * total_mw),
         lambda row: (
@@ -88,11 +98,17 @@ def _numbered(table: Table, prefix: str, unit: str) -> dict[int, Floats]:
     return {int(m[1]): table.numbers(f"{prefix}_{m[1]}_{unit}") for m in matches if m}
 
 
-def _share_out(table: Table, load: Load, among: np.ndarray, total_mw: Floats, place: str) -> None:
-    own_mw = load.mw[0, among].sum()
-    if own_mw != 0:
-        load.mw[:, among] *= (total_mw / own_mw)[:, None]
-        load.mvar[:, among] *= (total_mw / own_mw)[:, None]
+def _share_out(
+    table: Table, network: Network, load: Load, among: np.ndarray, total_mw: Floats, place: str
+) -> None:
+    own_mw = load.mw[0, among]
+    held = held_loads(own_mw, table.reading.first_rules)
+    if own_mw[~held].sum() != 0:
+        factors = multiples(own_mw, total_mw, held)
+        load.mw[:, among] *= factors
+        load.mvar[:, among] *= factors
+        if held.any():
+            table.warn(None, held_warning(network.buses.number[among][held], own_mw[held]))
     elif total_mw.any():
         table.problem(
             None,
@@ -105,7 +121,7 @@ def _set_areas(table: Table, network: Network, load: Load, areas: dict[int, Floa
     area = network.buses.area
     for number, total_mw in areas.items():
         if number in area:
-            _share_out(table, load, area == number, total_mw, f"area {number}")
+            _share_out(table, network, load, area == number, total_mw, f"area {number}")
         else:
             known = listing(np.unique(area))
             table.problem(None, f"the network has no area {number}. Its areas are {known}.")

@@ -31,8 +31,8 @@ def units_of_network(
     generators = network.generators
     if not generators.costs:
         raise InputError(
-            f"The network {network.name} has no generators with costs. Add mpc.gencost to it, or "
-            "name a units table under [data]."
+            f"The network {network.name} has no generators with costs. Name a units table under "
+            "[data], or add costs to the network: mpc.gencost in MATPOWER."
         )
     names = tuple(f"G{row}" for row in generators.row)
     # An unlimited unit needs some limit to be switched against.
@@ -74,7 +74,7 @@ def units_of_network(
         min_down_h=hour,
         initial_h=hour,
         initial_mw=np.clip(generators.p_mw, p_min_mw, p_max_mw),
-        must_run=p_max_mw <= 0,
+        must_run=(p_max_mw <= 0) | generators.must_run,
         no_load_cost=no_load_cost,
         startup_cost=np.array([[max(cost.startup, 0.0)] for cost in generators.costs]),
         startup_after_h=hour[:, None],

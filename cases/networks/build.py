@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,21 +20,28 @@ from cases.network import (
 )
 from cases.networks.capability import capability_lines
 from cases.networks.checks import CaseMatrix, check_case
-from cases.networks.columns import ISOLATED, PV, REFERENCE
+from cases.networks.columns import ISOLATED, PQ, PV, REFERENCE
 from cases.networks.costs import cost_curves
+from cases.networks.ties import with_tie_reactance
+
+# Fields of our own: rows of (bus, MW, Mvar) that PD and QD are net of, and rows of mpc.gen.
+FIXED, MUST_RUN = "gridbender_fixed", "gridbender_must_run"
+Places = Mapping[str, Sequence[str]]
 
 
-def network_from_fields(fields: Mapping[str, Floats], name: str, label: str) -> Network:
-    """`label` is how messages name the source."""
+def network_from_fields(
+    fields: Mapping[str, Floats], name: str, label: str, places: Places | None = None
+) -> Network:
+    """`label` is how messages name the source, and `places` how they name each matrix's rows."""
     missing = [f"mpc.{key}" for key in ("baseMVA", "bus", "gen", "branch") if key not in fields]
     if missing:
         raise InputError(f"{label}: this is not a whole MATPOWER case. Add {', '.join(missing)}.")
     base_mva = fields["baseMVA"]
     if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise InputError(f"{label}: mpc.baseMVA must be one positive number, such as 100.")
-    case = _Case(fields, label)
+    case = _Case(fields, label, places or {})
     buses, references = case.buses()
-    return Network(
+    network = Network(
         name=name,
         base_mva=float(base_mva.item()),
         buses=buses,
@@ -44,13 +51,18 @@ def network_from_fields(fields: Mapping[str, Floats], name: str, label: str) -> 
         dc_lines=case.dc_lines(CaseMatrix(fields, "dclinecost", label)),
         warnings=tuple(f"{label}: {warning}" for warning in case.warnings),
     )
+    ties = (network.branches.resistance_pu == 0) & (network.branches.reactance_pu == 0)
+    return with_tie_reactance(network, ties, f"{label}: some branches have no impedance")
 
 
 class _Case:
-    def __init__(self, fields: Mapping[str, Floats], label: str) -> None:
+    def __init__(self, fields: Mapping[str, Floats], label: str, places: Places) -> None:
         self.bus, self.gen, self.branch, self.dcline = (
-            CaseMatrix(fields, name, label) for name in ("bus", "gen", "branch", "dcline")
+            CaseMatrix(fields, name, label, places.get(name, ()))
+            for name in ("bus", "gen", "branch", "dcline")
         )
+        self.fixed = fields.get(FIXED, np.zeros(0))
+        self.must_run = fields.get(MUST_RUN, np.zeros(0))
         check_case(self.bus, self.gen, self.branch, self.dcline)
         self.warnings: list[str] = []
         self.number = self.bus["BUS_I"].astype(np.int64)
@@ -61,6 +73,8 @@ class _Case:
         self.island = self.islands()
         self.drop_dead_islands()
         self.position = np.cumsum(self.live) - 1
+        if (untyped := self.bus["BUS_TYPE"] == 0).any():
+            self.warnings.append(f"type 0 is taken as 1, at bus {listing(self.number[untyped])}.")
         if any(fields[key].size for key in ("A", "N") if key in fields):
             self.warnings.append("its own constraints and costs (mpc.A, mpc.N) are not used.")
 
@@ -75,7 +89,9 @@ class _Case:
 
     def kept_rows(self, matrix: CaseMatrix) -> Ints:
         kept = self.in_service(matrix)
-        if not kept.all():
+        if not kept.all() and matrix.places:
+            self.warnings.append(f"what is out of service is left out: {matrix.where(~kept)}.")
+        elif not kept.all():
             self.warnings.append(
                 f"rows of mpc.{matrix.name} that are out of service are left out: "
                 f"{listing(np.flatnonzero(~kept) + 1)}."
@@ -132,8 +148,9 @@ class _Case:
 
     def buses(self) -> tuple[Buses, Ints]:
         bus, live, references = self.bus, self.live, self.references()
-        kind = np.minimum(bus["BUS_TYPE"], PV).astype(np.int64)
+        kind = np.clip(bus["BUS_TYPE"], PQ, PV).astype(np.int64)
         kind[references] = REFERENCE
+        fixed_mw, fixed_mvar = self.fixed_generation()[live].T
         buses = Buses(
             number=self.number[live],
             kind=kind[live],
@@ -147,8 +164,22 @@ class _Case:
             base_kv=bus["BASE_KV"][live],
             vm_max_pu=bus["VMAX"][live],
             vm_min_pu=bus["VMIN"][live],
+            fixed_mw=fixed_mw,
+            fixed_mvar=fixed_mvar,
         )
         return buses, self.position[references]
+
+    def fixed_generation(self) -> Floats:
+        """Buses × (MW, Mvar)."""
+        rows, summed = self.fixed, np.zeros((len(self.bus), 2))
+        if rows.size:
+            is_whole = rows.shape[1] == 3 and np.isfinite(rows).all()
+            if not (is_whole and np.isin(rows[:, 0], self.number).all()):
+                raise InputError(
+                    f"{self.bus.label}: each row of mpc.{FIXED} must be a bus, its MW and its Mvar."
+                )
+            np.add.at(summed, self.bus_rows(rows[:, 0]), rows[:, 1:])
+        return summed
 
     def branches(self) -> Branches:
         branch, rows = self.branch, self.kept_rows(self.branch)
@@ -203,6 +234,7 @@ class _Case:
             ramp_30_mw=np.where(gen["RAMP_30"] > 0, gen["RAMP_30"], 0.0)[rows],
             costs=cost_curves(gencost, rows) if has_costs else (),
             reactive_costs=cost_curves(gencost, rows + len(gen)) if has_reactive_costs else (),
+            must_run=np.isin(rows + 1, self.must_run),
         )
 
     def dc_lines(self, priced: CaseMatrix) -> tuple[DcLine, ...]:

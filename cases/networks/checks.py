@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,9 +12,14 @@ from cases.networks.columns import COLUMNS, FULL_WIDTH, ISOLATED, REQUIRED_WIDTH
 
 
 class CaseMatrix:
-    """Optional columns that the file leaves out are zero."""
+    """Optional columns that the file leaves out are zero.
 
-    def __init__(self, fields: Mapping[str, Floats], name: str, label: str) -> None:
+    `places` name the rows of a case that came from another format.
+    """
+
+    def __init__(
+        self, fields: Mapping[str, Floats], name: str, label: str, places: Sequence[str] = ()
+    ) -> None:
         values = fields.get(name, np.zeros((0, 0)))
         if values.size == 0:
             values = np.zeros((0, FULL_WIDTH[name]))
@@ -26,6 +31,7 @@ class CaseMatrix:
         self.values = np.pad(values, ((0, 0), (0, max(0, FULL_WIDTH[name] - values.shape[1]))))
         self.name = name
         self.label = label
+        self.places = places
         self.problems: list[str] = []
 
     def __len__(self) -> int:
@@ -34,11 +40,15 @@ class CaseMatrix:
     def __getitem__(self, column: str) -> Floats:
         return self.values[:, COLUMNS[self.name][column] - 1]
 
+    def where(self, rows: Bools) -> str:
+        at = np.flatnonzero(rows)
+        if self.places:
+            return listing(dict.fromkeys(self.places[row] for row in at.tolist()))
+        return f"mpc.{self.name} row{'s' if len(at) > 1 else ''} {listing(at + 1)}"
+
     def refuse(self, rows: Bools, text: str) -> None:
         if rows.any():
-            numbers = np.flatnonzero(rows) + 1
-            where = f"row{'s' if len(numbers) > 1 else ''} {listing(numbers)}"
-            self.problems.append(f"{self.label}, mpc.{self.name} {where}: {text}")
+            self.problems.append(f"{self.label}, {self.where(rows)}: {text}")
 
     def require_numbers(self, used: Bools, finite: str, lower: str = "", upper: str = "") -> None:
         """A `lower` limit may be -Inf, and an `upper` limit Inf."""
@@ -64,7 +74,7 @@ def check_case(bus: CaseMatrix, gen: CaseMatrix, branch: CaseMatrix, dcline: Cas
     bus.refuse(~whole, "BUS_I must be a whole number, and not negative.")
     distinct, counts = np.unique(numbers, return_counts=True)
     bus.refuse(np.isin(numbers, distinct[counts > 1]), "the bus number is repeated. Renumber one.")
-    bus.refuse(~np.isin(bus["BUS_TYPE"], (1, 2, 3, 4)), "BUS_TYPE must be 1, 2, 3 or 4.")
+    bus.refuse(~np.isin(bus["BUS_TYPE"], (0, 1, 2, 3, 4)), "BUS_TYPE must be 1, 2, 3 or 4.")
     used = bus["BUS_TYPE"] != ISOLATED
     bus.require_numbers(used, "PD QD GS BS VM VA BASE_KV VMIN", upper="VMAX")
     bus.refuse(used & ~(np.abs(bus["BUS_AREA"]) < 2**53), "BUS_AREA must be a whole number.")
@@ -83,10 +93,6 @@ def check_case(bus: CaseMatrix, gen: CaseMatrix, branch: CaseMatrix, dcline: Cas
     )
     branch.require_order(used, "ANGMIN", "ANGMAX")
     branch.refuse(used & (branch["F_BUS"] == branch["T_BUS"]), "both ends are at the same bus.")
-    branch.refuse(
-        used & (branch["BR_R"] == 0) & (branch["BR_X"] == 0),
-        "the impedance is zero. Merge the two buses, or give BR_X a small value such as 0.0001.",
-    )
     for column in ("RATE_A", "RATE_B", "RATE_C", "TAP"):
         branch.refuse(used & (branch[column] < 0), f"{column} is negative. Write 0 for none.")
 

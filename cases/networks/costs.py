@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import groupby, pairwise
+
 import numpy as np
 
 from cases.errors import InputError
@@ -27,21 +29,30 @@ def cost_curves(gencost: CaseMatrix, rows: Ints) -> tuple[CostCurve, ...]:
     gencost.refuse(
         used & (in_use & ~np.isfinite(gencost.values)).any(axis=1), "costs must be finite numbers."
     )
-    steps_back = (gencost.values[:, 6::2] <= gencost.values[:, 4:-2:2]) & in_use[:, 6::2]
-    gencost.refuse(
-        used & (model == PIECEWISE) & (steps_back.any(axis=1) | (count < 2)),
-        "a piecewise cost needs two or more points, in rising order of MW.",
-    )
+    if not gencost.problems:
+        curves = tuple(_curve(row) for row in gencost.values[rows].tolist())
+        unordered = used & (model == PIECEWISE) & (count < 2)
+        unordered[rows] |= np.array([not _rises(curve) for curve in curves], dtype=bool)
+        gencost.refuse(
+            unordered, "a piecewise cost needs two or more points, in rising order of MW."
+        )
     if gencost.problems:
         raise InputError(*gencost.problems)
-    return tuple(_curve(row) for row in gencost.values[rows].tolist())
+    return curves
+
+
+def _rises(curve: CostCurve) -> bool:
+    return all(before[0] < after[0] for before, after in pairwise(curve.points))
 
 
 def _curve(row: list[float]) -> CostCurve:
     model, startup, shutdown, count, *values = row
     if model == POLYNOMIAL:
         return CostCurve(tuple(reversed(values[: int(count)])), (), startup, shutdown)
-    points = tuple((values[2 * point], values[2 * point + 1]) for point in range(int(count)))
+    given = ((values[2 * point], values[2 * point + 1]) for point in range(int(count)))
+    points = tuple(point for point, _ in groupby(given))  # Files pad a curve by repeating a point.
+    if len(points) == 1:
+        return CostCurve((points[0][1],), (), startup, shutdown)
     return CostCurve((), points, startup, shutdown)
 
 

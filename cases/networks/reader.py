@@ -1,4 +1,4 @@
-"""Reads the fields of a `.m` or `.mat` case."""
+"""Reads a network from its file, and the fields of a `.m` or `.mat` case."""
 
 from __future__ import annotations
 
@@ -6,46 +6,83 @@ import io
 import re
 import subprocess
 import sys
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cases.errors import InputError, excerpt
+from cases.errors import InputError, excerpt, listing
 from cases.files import decode, is_packaged, packaged_file, read_bytes
 from cases.network import Floats, Network
 from cases.networks import mat_file
-from cases.networks.build import network_from_fields
+from cases.networks.build import FIXED, MUST_RUN, network_from_fields
 from cases.networks.columns import COLUMNS
 from cases.networks.evaluator import evaluate_case
+from cases.networks.pandapower_net import network_from_pandapower
+from cases.networks.psse import MOST_RAW_MB, network_from_raw
 from cases.networks.tokens import ScriptError
+
+NetworkSource = Network | str | Path | Mapping[str, Any]
+"""A network, its file, or a pandapower net."""
 
 MOST_MB = 200
 _MAT_TIMEOUT_S = 60
 _DATA_FIELDS = ("baseMVA", *COLUMNS)
+# `areas` is obsolete, and `A` and `N` have a warning of their own.
+_KNOWN_FIELDS = (*_DATA_FIELDS, FIXED, MUST_RUN, "version", "areas", "A", "N")
 _SAVE_AGAIN = "If MATPOWER loads the file, write it out as plain numbers with savecase."
 _OTHER_FORMATS = {
     ".json": "Loading a pandapower file can run code, so it is not done for you. Load it with "
     "pandapower.from_json, and pass the net in Python as tables={'network': net}.",
-    ".raw": "Convert a PSS/E case with MATPOWER's psse2mpc.",
+    **dict.fromkeys((".sav", ".rawx"), "In PSS/E, save the case as a RAW file."),
 }
 
 
-def read_network(source: str | Path, label: str | None = None) -> Network:
-    """The network of a `.m` file, a `.mat` file or `matpower:NAME`."""
+def as_network(source: NetworkSource, for_opf: bool = False) -> Network:
+    """For an optimal power flow, a net or a RAW file with no costs minimises generation."""
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, Mapping):
+        return network_from_pandapower(source, for_opf=for_opf)
+    return read_network(source, for_opf=for_opf)
+
+
+def read_network(source: str | Path, label: str | None = None, for_opf: bool = False) -> Network:
+    """The network of a `.m`, `.mat` or `.raw` file, or of `matpower:NAME`."""
     path, label = _locate(source, label)
-    return network_from_fields(read_case_fields(path, label), path.stem, label)
+    if path.suffix.lower() == ".raw":
+        text, _ = decode(read_bytes(path, label, MOST_RAW_MB), label)
+        return network_from_raw(text, path.stem, label, for_opf)
+    fields = _all_fields(path, label)
+    matrices = _matrices(fields)
+    network = network_from_fields(matrices, path.stem, label)
+    unused = [
+        f"mpc.{name}"
+        for name, value in fields.items()
+        if (name not in _KNOWN_FIELDS or (name == "dclinecost" and not for_opf))
+        and (isinstance(value, dict) or (name in matrices and matrices[name].size))
+    ]
+    notes = [f"{label}: these fields are not used: {listing(unused, 12)}."] if unused else []
+    return replace(network, warnings=(*network.warnings, *notes))
 
 
 def read_case_fields(source: str | Path, label: str | None = None) -> dict[str, Floats]:
     """Every numeric field as a matrix, after the file's own statements, with nothing dropped."""
-    path, label = _locate(source, label)
+    return _matrices(_all_fields(*_locate(source, label)))
+
+
+def _all_fields(path: Path, label: str) -> dict[str, Any]:
     suffix = path.suffix.lower()
     data = read_bytes(path, label, MOST_MB)
     if suffix in _OTHER_FORMATS:
-        raise InputError(f"{label}: a network is a .m or .mat file. {_OTHER_FORMATS[suffix]}")
+        raise InputError(f"{label}: a network is a .m, .mat or .raw file. {_OTHER_FORMATS[suffix]}")
     is_binary = suffix == ".mat" or data.startswith(b"MATLAB ")
-    fields = _mat_fields(data, label) if is_binary else _script_fields(data, label)
+    return _mat_fields(data, label) if is_binary else _script_fields(data, label)
+
+
+def _matrices(fields: dict[str, Any]) -> dict[str, Floats]:
     return {
         name: value.astype(float)
         for name, value in fields.items()

@@ -11,6 +11,7 @@ import numpy as np
 
 from cases.files import write_atomically
 from cases.network import Floats, Network
+from cases.networks.build import FIXED, MUST_RUN
 from cases.networks.columns import COLUMNS, FULL_WIDTH
 from cases.networks.costs import cost_rows
 
@@ -21,13 +22,21 @@ def write_network(network: Network, path: str | Path, comment: str = "") -> None
     function = re.sub(r"\W|^(?=[\d_])", "x", path.stem, flags=re.ASCII)
     lines = [f"function mpc = {function}", *(f"% {line}" for line in comment.splitlines())]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {_number(network.base_mva)};"]
-    for name, matrix in case_matrices(network).items():
+    headings = {**COLUMNS, FIXED: ("BUS", "MW", "MVAR"), MUST_RUN: ("GEN_ROW",)}
+    for name, matrix in (case_matrices(network) | _own_matrices(network)).items():
         if len(matrix) or name in ("gen", "branch"):
-            lines += ["", "%\t" + "\t".join(list(COLUMNS[name])[: matrix.shape[1]])]
+            lines += ["", "%\t" + "\t".join(list(headings[name])[: matrix.shape[1]])]
             lines += [f"mpc.{name} = ["]
             lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist()]
             lines += ["];"]
     write_atomically(path, "\n".join(lines) + "\n")
+
+
+def _own_matrices(network: Network) -> dict[str, Floats]:
+    buses = network.buses
+    fixed = np.column_stack(np.broadcast_arrays(buses.number, buses.fixed_mw, buses.fixed_mvar))
+    rows = np.flatnonzero(network.generators.must_run) + 1.0
+    return {FIXED: fixed[fixed[:, 1:].any(axis=1)], MUST_RUN: rows[:, None]}
 
 
 def _number(value: float) -> str:

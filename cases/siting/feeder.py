@@ -17,10 +17,12 @@ def as_feeder(network: Network, limits: LimitSettings, label: str) -> tuple[Netw
     _require_radial(network)
     buses, lines, units = network.buses, network.branches, network.generators
     if (unknown := buses.base_kv <= 0).any():
-        raise InputError(
-            f"{network.name}: bus {listing(buses.number[unknown])} has no baseKV, so its currents "
-            "are unknown. Give every bus its nominal voltage."
-        )
+        fault = f"{network.name}: bus {listing(buses.number[unknown])} has no baseKV, so"
+        if limits.current_max_a is not None:
+            raise InputError(f"{fault} its currents are unknown. Give every bus its voltage.")
+        buses = replace(buses, base_kv=np.where(unknown, 1.0, buses.base_kv))
+        note = f"{fault} currents are listed as at 1 kV. Divide them by the true kV."
+        network = replace(network, buses=buses, warnings=(*network.warnings, note))
     if (negative := np.flatnonzero(lines.resistance_pu < 0)).size:
         raise InputError(
             f"{network.name}: branch {network.branch_name(negative[0])} has a negative "

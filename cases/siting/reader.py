@@ -8,6 +8,7 @@ import numpy as np
 
 from cases.equipment.buses import bus_column, find_buses
 from cases.equipment.load import Load, read_load
+from cases.equipment.load_shares import held_loads, held_warning, without_fixed_generation
 from cases.errors import InputError, Problems, listing
 from cases.network import Floats, Ints, Network
 from cases.siting.case import DAYS_PER_YEAR, SitingCase, TypicalDay
@@ -15,7 +16,7 @@ from cases.siting.feeder import as_feeder
 from cases.siting.settings import DaySettings, PvSettings, SitingSettings
 from cases.siting.weather import HOURS, Weather, read_weather
 from cases.study.file import StudyFile
-from cases.tables import read_periods
+from cases.tables import Table, read_periods
 from cases.tables.periods import PERIOD_COLUMNS
 
 MOST_INVERTERS = 100_000
@@ -92,9 +93,9 @@ def _read_day(study: StudyFile, network: Network | None, key: str) -> Load:
         )
         table.finish()
         assert periods is not None
-        own = np.zeros((2, 0)) if network is None else _own_load(network)
-        mw, mvar = (np.outer(factor[periods.order], each) for each in own)
-        load = Load(mw, mvar, periods)
+        load = Load(np.zeros((len(factor), 0)), np.zeros((len(factor), 0)), periods)
+        if network is not None:
+            load = Load(*_times_own_load(table, network, factor[periods.order]), periods)
     else:
         load = read_load(study, network, key)
     if len(load.mw) != HOURS:
@@ -110,8 +111,13 @@ def _read_day(study: StudyFile, network: Network | None, key: str) -> Load:
     return Load(np.roll(load.mw, shift, axis=0), np.roll(load.mvar, shift, axis=0))
 
 
-def _own_load(network: Network) -> Floats:
-    return np.array([network.buses.load_mw, network.buses.load_mvar])
+def _times_own_load(table: Table, network: Network, factor: Floats) -> tuple[Floats, Floats]:
+    buses, own = network.buses, without_fixed_generation(network.buses)
+    held = held_loads(own.load_mw, table.reading.first_rules)
+    if held.any():
+        table.warn(None, held_warning(own.number[held], own.load_mw[held]))
+    factors = np.where(held, 1.0, factor[:, None])
+    return factors * own.load_mw - buses.fixed_mw, factors * own.load_mvar - buses.fixed_mvar
 
 
 def _own_generation(network: Network, warnings: list[str]) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from cases.study.document import assign
 
 
 class Input(NamedTuple):
-    """`source` is a file's Path, or the DataFrame or pandapower net that stands in for one."""
+    """`source` is a file's Path, or the DataFrame or Network that stands in for one."""
 
     source: Any
     label: str
@@ -52,12 +52,14 @@ def save_study(
 
 
 def _write(each: Input, path: Path) -> None:
+    from cases.network import Network
+
     if isinstance(each.source, Path):
         write_atomically(path, each.source.read_bytes())
-    elif isinstance(each.source, Mapping):
-        from cases.networks import network_from_pandapower, write_network
+    elif isinstance(each.source, Network):
+        from cases.networks import write_network
 
-        write_network(network_from_pandapower(each.source), path)
+        write_network(each.source, path)
     else:
         from cases.tables.reader import flat_frame
         from cases.tables.written import write_table

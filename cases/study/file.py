@@ -46,7 +46,18 @@ ANY_STEP_KINDS: tuple[str, ...] = ("unit-commitment",)
 MOST_MB = 5
 _HEADING_KEYS = ("format", "kind", "name")
 _INSTANCE_SUFFIXES = (".json", ".gz")
-_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".m", ".mat", ".epw", *_INSTANCE_SUFFIXES)
+_FILE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".m",
+    ".mat",
+    ".raw",
+    ".con",
+    ".epw",
+    *_INSTANCE_SUFFIXES,
+)
 _UC_JL_SECTION = re.compile(r'(?i)"\s*(?:Parameters|Generators|Buses)\s*"\s*:\s*\{')
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -248,7 +259,8 @@ class StudyFile:
         from cases.networks import network_from_pandapower, read_network
 
         if (key := "data.network") in self._stand_ins:
-            return network_from_pandapower(self._stand_ins[key], "network")
+            has_outages = self.kind == "unit-commitment"
+            return network_from_pandapower(self._stand_ins[key], separate_circuits=has_outages)
         return read_network(self.path(key), self._inputs[key].label)
 
     def save_inputs(self, folder: str | Path, copy_packaged: bool = True) -> None:
@@ -261,7 +273,9 @@ class StudyFile:
         for key, value in leaves(self.document):
             name = str(value).lower().partition("#")[0]
             looks_like_file = is_packaged(value) or name.endswith(_FILE_SUFFIXES)
-            if key in self._stand_ins:
+            if key == "data.network" and key in self._stand_ins:
+                inputs[key] = Input(self.network(), value)
+            elif key in self._stand_ins:
                 inputs[key] = Input(self._stand_ins[key], value)
             elif key not in inputs and key != "name" and looks_like_file:
                 try:

@@ -18,7 +18,9 @@ _FIELDS = ("status", "objective", "message", "seconds", "iterations", "warnings"
 
 def register(commands: Commands) -> None:
     parser = common.add_command(commands, "opf", opf)
-    parser.add_argument("network", metavar="NETWORK", help="a MATPOWER file, or matpower:NAME")
+    parser.add_argument(
+        "network", metavar="NETWORK", help="a MATPOWER or PSS/E RAW file, or matpower:NAME"
+    )
     parser.add_argument("--no-dc-lines", action="store_true", help="leave the DC lines out")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--out", metavar="DIR", type=Path, help="a new folder for the tables")

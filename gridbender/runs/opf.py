@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from scipy import sparse
 
 from cases.errors import InputError
 from cases.network import CostCurve, Floats, Network
-from cases.networks import read_network
+from cases.networks import NetworkSource, as_network
 from gridbender.runs.opf_outputs import Outputs
 from powerflow.ac_problem import AcProblem, AcSolution, LinearRows
 
@@ -47,14 +46,13 @@ class _Piece:
 
 
 def solve_opf(
-    network: Network | str | Path, time_limit_s: float | None = None, dc_lines: bool = True
+    network: NetworkSource, time_limit_s: float | None = None, dc_lines: bool = True
 ) -> OpfResult:
     """Dispatch the network's generators at least cost, within all its limits.
 
     Without `dc_lines`, the network's DC lines are left out.
     """
-    if not isinstance(network, Network):
-        network = read_network(network)
+    network = as_network(network, for_opf=True)
     began = time.perf_counter()
     units = network.generators
     if not units.costs:
@@ -177,6 +175,9 @@ def _tables(
     network = problem.network
     number, units, lines = network.buses.number, network.generators, network.branches
     at_from, at_to = problem.admittance.flows_mva(solution.vm_pu, solution.va_deg)
+    carried = np.abs([at_from, at_to])
+    if network.ratings_limit_current:
+        carried /= solution.vm_pu[[lines.from_bus, lines.to_bus]]
     buses = {
         "bus": number,
         "vm_pu": solution.vm_pu,
@@ -199,6 +200,6 @@ def _tables(
         "q_from_mvar": at_from.imag,
         "p_to_mw": at_to.real,
         "q_to_mvar": at_to.imag,
-        "loading": np.maximum(np.abs(at_from), np.abs(at_to)) / lines.rating_mva,
+        "loading": carried.max(axis=0) / lines.rating_mva,
     }
     return pd.DataFrame(buses), pd.DataFrame(generators), pd.DataFrame(branches)

@@ -13,7 +13,8 @@ from cases.equipment.network_units import units_of_network
 from cases.errors import InputError
 from cases.files import is_new_or_empty, write_atomically
 from cases.network import Floats, Generators, Ints, Network
-from cases.networks import read_network, write_network
+from cases.networks import NetworkSource, as_network, write_network
+from cases.networks.ties import fit_for_dc_flows
 from cases.tables import write_table
 from cases.tables.periods import MOST_PERIODS
 from gridbender.studies.commitment.synthetic_limits import RISK, Reference, with_room_for
@@ -27,19 +28,21 @@ _HIGHEST_REFERENCE_LOADING = 0.88
 
 
 def write_synthetic_study(
-    network: Network | str | Path, folder: str | Path, seed: int = 0, periods: int = 24
+    network: NetworkSource, folder: str | Path, seed: int = 0, periods: int = 24
 ) -> Path:
     """Write the study into a new or empty folder, and return its `study.toml`.
 
     The network's limits are widened where needed so that one reference plan, with every unit
     running, passes every check. The cheapest plan is another, so some limits still bind.
     """
-    network = network if isinstance(network, Network) else read_network(network)
+    network = fit_for_dc_flows(as_network(network))
     folder = Path(folder)
     _check(network, folder, seed, periods)
     random = np.random.default_rng(seed)
     plants, slope = _plants(network, random)
-    network = replace(network, generators=plants, dc_lines=())
+    # The load table is of the net load, so fixed generation stays inside each bus's load.
+    buses = replace(network.buses, fixed_mw=0.0, fixed_mvar=0.0)
+    network = replace(network, buses=buses, generators=plants, dc_lines=())
     firm_mw = plants.p_max_mw.sum() - plants.p_max_mw.max()
     peak_mw = min(network.buses.load_mw.sum(), 0.85 * firm_mw)
     load_mw = (peak_mw * _load_shape(periods, random)).round(6)

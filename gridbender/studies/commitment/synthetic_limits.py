@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.equipment.load_shares import held_loads, multiples
 from cases.errors import InputError
 from cases.network import Floats, Ints, Network
 from powerflow.dc import DcModel
@@ -106,11 +107,16 @@ def _reactive_ranges(network: Network) -> tuple[Floats, Floats]:
     )
 
 
+def _load_multiples(network: Network, plan: Reference, period: int) -> Floats:
+    load_mw = network.buses.load_mw
+    return multiples(load_mw, plan.load_mw[[period]], held_loads(load_mw))[0]
+
+
 def _injection_mw(network: Network, plan: Reference, period: int) -> Floats:
     return (
         network.sum_by_bus(network.generators.bus, plan.dispatch_mw[period])
         + network.sum_by_bus(plan.site_bus, plan.forecast_mw[period])
-        - network.buses.load_mw * plan.load_mw[period] / network.buses.load_mw.sum()
+        - network.buses.load_mw * _load_multiples(network, plan, period)
     )
 
 
@@ -129,7 +135,7 @@ def _ac_state(flow: PowerFlow, plan: Reference, period: int) -> FlowSolution:
         for va_deg in starts_deg:
             state = flow.solve(
                 p_mw,
-                -buses.load_mvar * plan.load_mw[period] / buses.load_mw.sum(),
+                -buses.load_mvar * _load_multiples(network, plan, period),
                 regulated=regulated,
                 vm_pu=vm_pu,
                 va_deg=va_deg,

@@ -203,7 +203,7 @@ def test_idle_equipment_and_dead_islands_are_dropped(read):
 
 def test_all_faults_in_the_data_are_named_together(read):
     with pytest.raises(InputError) as raised:
-        read(NETWORK + "mpc.gen(2, 1) = 99; mpc.branch(3, 3:4) = 0; mpc.bus(2, 3) = NaN;")
+        read(NETWORK + "mpc.gen(2, 1) = 99; mpc.branch(3, 6) = -1; mpc.bus(2, 3) = NaN;")
     places = [problem.split(":")[0] for problem in raised.value.problems]
     assert places == [f"three.m, mpc.{at}" for at in ("bus row 2", "gen row 2", "branch row 3")]
 
