@@ -190,6 +190,8 @@ def _next_section(end: Line, order: list[str], at: int) -> int:
 
 
 def _record(section: str, first: Line, lines: Iterator[Line]) -> Record:
+    if "END OF" in first.comment.upper():
+        raise first.error(f"a section ends with 0, not with {excerpt(first.fields[0])}.")
     further = 0
     if section == "transformer":
         further = 4 if first.bus(2) else 3
