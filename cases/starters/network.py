@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cases.equipment.load_shares import without_fixed_generation
 from cases.equipment.network_units import CURVE_SEGMENTS, units_of_network
 from cases.equipment.records import Units
 from cases.errors import InputError
@@ -45,7 +46,7 @@ gap = 0.01
 def network_draft(source: str) -> Draft:
     network = read_network(source)
     path = packaged_file(source) if is_packaged(source) else Path(source)
-    peak_mw = float(network.buses.load_mw.sum())
+    peak_mw = float(without_fixed_generation(network.buses).load_mw.sum())
     if not len(network.generators):
         raise InputError(f"{path.name}: there is no generator in service. Add one, for a unit.")
     if peak_mw <= 0:

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import errno
 import functools
 import inspect
 import math
@@ -90,9 +91,21 @@ def _accepted(function: str, name: str, value: Any, kinds: tuple[Any, ...]) -> A
         raise WrongArgument(f"{label} must be {_in_words(kinds)}, not {_described(value)}.")
     if name in _NEVER_NEGATIVE and isinstance(fitted, int | float) and not fitted >= 0:
         raise InputError(f"{label} is {fitted}. It must be 0 or more.")
+    if Path in kinds and isinstance(fitted, str | Path):
+        _check_path(fitted, label)
     if name == "tables" and isinstance(fitted, Mapping):
         return {key: _stand_in(key, table, label) for key, table in fitted.items()}
     return fitted
+
+
+def _check_path(path: str | Path, label: str) -> None:
+    """Refuse what no file could be called. Whether one is there is for the function to say."""
+    try:
+        Path(path).expanduser().stat()
+    except (OSError, RuntimeError) as error:
+        if getattr(error, "errno", None) in (None, errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP):
+            reason = getattr(error, "strerror", "its home folder is unknown")
+            raise InputError(f"{label} is {excerpt(path)}: {reason}. Give another path.") from None
 
 
 def _folder_of(result: Any, label: str, inputs: bool) -> Any:

@@ -87,7 +87,8 @@ def _split(listed: str) -> list[str]:
 
 
 def _from_pair(keys: str | Sequence[str], values: Iterable[Any]) -> Dimension:
-    names = [key.strip() for key in (keys.split(",") if isinstance(keys, str) else keys)]
+    given = keys if isinstance(keys, tuple | list) else str(keys).split(",")
+    names = [str(key).strip() for key in given]
     if not names or not all(all(name.split(".")) for name in names):
         raise InputError(f"{excerpt(keys)} is not a key to vary. Name one {_EXAMPLE}.")
     if isinstance(values, str) or not isinstance(values, Iterable):

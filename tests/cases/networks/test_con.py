@@ -112,3 +112,17 @@ def test_what_cannot_be_lost_is_refused_unless_skipped(tmp_path, statement, mess
 def test_a_faulty_file_is_refused(tmp_path, con, message):
     with pytest.raises(InputError, match=message):
         gridbender.check(study(tmp_path, con))
+
+
+def test_a_study_that_init_drafts_from_a_raw_file_takes_a_list_and_a_dc_line(tmp_path):
+    link = "'A',1,0,20,250\n1,2,15,15,0,0,230,1,1,1.5,0.5\n2,2,15,15,0,0,230,1,1,1.5,0.5"
+    embedded = "3,'2',1,1,1,0,0,0,0,0,0,1,1,0,30,0,1"
+    (tmp_path / "case.raw").write_text(raw_text(34, two_terminal_dc=link, load=embedded))
+    (tmp_path / "list.con").write_text("CONTINGENCY a\nREMOVE MACHINE B FROM BUS 4\nEND\nEND\n")
+    gridbender.init(tmp_path / "case.raw", tmp_path / "mine")
+    overrides = {"data.contingencies": tmp_path / "list.con", "security.unit_outages": True}
+    case = read_commitment(open_study(tmp_path / "mine", overrides))
+    assert case.security.listed_units == (2,)
+    assert case.load_mw.sum(axis=1).max() == pytest.approx(120 - 30)
+    result = gridbender.solve(tmp_path / "mine", overrides=overrides | {"time.hours": 1}, workers=0)
+    assert result.solved and result.dc_lines.p_from_mw.tolist() == pytest.approx([20])
