@@ -48,9 +48,13 @@ class Actuals:
 
 def study_periods(study: StudyFile, case: CommitmentCase) -> Periods:
     """The periods of the table that the others were matched to."""
-    for key in filter(study.has, ("data.load", "data.forecast")):
-        if (periods := read_periods(study.table(key, PERIOD_COLUMNS))) is not None:
-            return periods
+    periods = None
+    if study.has("data.load"):
+        periods = read_load(study, case.network).periods
+    elif study.has("data.forecast"):
+        periods = read_periods(study.table("data.forecast", PERIOD_COLUMNS))
+    if periods is not None:
+        return periods
     return Periods(study.label, case.periods, np.arange(case.periods), first=1)
 
 
@@ -80,6 +84,7 @@ def _read_output(study: StudyFile, sites: Renewables, like: Periods) -> tuple[Fl
     if not len(sites):
         raise InputError(f"{study.label}: {OUTPUT} needs data.renewables, to list the sites.")
     table = study.table(OUTPUT, expected=(*PERIOD_COLUMNS, *sites.name))
+    table.expect_sites(sites.name, sites.capacity_mw)
     given = np.array([table.has(name) for name in sites.name])
     names = np.array(sites.name, dtype=object)
     if not given.any():

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.equipment.buses import no_such_bus
+from cases.equipment.load_columns import PART, name_load_columns
 from cases.equipment.load_shares import (
     held_loads,
     held_warning,
@@ -46,16 +47,26 @@ def read_load(
     With no network (it could not be read) the table is still checked, and the load has no buses.
     """
     table = study.table(key, expected=(*PERIOD_COLUMNS, "total_mw"))
+    name_load_columns(table, network)
     periods = read_periods(table, like)
     areas, buses = _numbered(table, "area", "mw"), _numbered(table, "bus", "mw")
     reactive = _numbered(table, "bus", "mvar")
     for column in table.columns:
-        if match := re.fullmatch(r"(\D+)(\d+)\D*", column_key(column)):
+        if match := re.fullmatch(r"([ab]\D{0,4})(\d+)\D*", column_key(column)):
             table.expect(f"{'area' if match[1].startswith('a') else 'bus'}_{match[2]}_mw")
     if areas and buses:
         table.problem(None, "it has both area and bus columns. Keep one kind.")
     by_part = bool(areas or buses)
-    total_mw = table.numbers("total_mw", np.nan if by_part else None, minimum=0)
+    total_mw = np.full(len(table), np.nan)
+    # Where the study picks some of a file's zones, the file's total is not theirs.
+    if (
+        not by_part
+        or table.reading.columns.keys() <= {*PERIOD_COLUMNS}
+        or "total_mw" in table.reading.columns
+    ):
+        total_mw = table.numbers("total_mw", np.nan if by_part else None, minimum=0)
+    if by_part:
+        table.settle(["total_mw"])
     if network is None or table.has_problems:
         table.finish()
         return Load(np.zeros((len(table), 0)), np.zeros((len(table), 0)), periods)
@@ -94,8 +105,13 @@ def read_load(
 
 
 def _numbered(table: Table, prefix: str, unit: str) -> dict[int, Floats]:
-    matches = (re.fullmatch(rf"{prefix}(\d{{1,15}}){unit}", column_key(c)) for c in table.columns)
-    return {int(m[1]): table.numbers(f"{prefix}_{m[1]}_{unit}") for m in matches if m}
+    matches = (PART.match(column_key(header)) for header in table.columns)
+    columns = {int(m[2]): f"{prefix}_{m[2]}_{unit}" for m in matches if m and m[1] == prefix}
+    return {
+        number: table.numbers(column)
+        for number, column in columns.items()
+        if table.headers.find(column, asked=False)
+    }
 
 
 def _share_out(

@@ -51,7 +51,7 @@ def read_renewables(
     forecast_mw, periods = forecast
     minimum_mw = np.zeros_like(forecast_mw)
     if study.has("data.renewable_minimum"):
-        minimum_mw = _read_minimum(study, sites.name, forecast_mw, periods)
+        minimum_mw = _read_minimum(study, sites, forecast_mw, periods)
     return replace(sites, forecast_mw=forecast_mw, minimum_mw=minimum_mw), periods
 
 
@@ -87,6 +87,7 @@ def read_site_profiles(
 ) -> tuple[Floats, Periods]:
     """Periods × sites, in MW, from a table with a column named after each site."""
     table = study.table(key, expected=(*PERIOD_COLUMNS, *names))
+    table.expect_sites(names, capacity_mw)
     periods = read_periods(table, like)
     output_mw = np.column_stack([table.numbers(name, minimum=0) for name in names])
     above = output_mw > _ROUNDING * capacity_mw
@@ -112,9 +113,11 @@ def read_site_profiles(
 
 
 def _read_minimum(
-    study: StudyFile, names: Sequence[str], forecast_mw: Floats, like: Periods
+    study: StudyFile, sites: Renewables, forecast_mw: Floats, like: Periods
 ) -> Floats:
+    names = sites.name
     table = study.table("data.renewable_minimum", expected=(*PERIOD_COLUMNS, *names))
+    table.expect_sites(names, sites.capacity_mw)
     periods = read_periods(table, like)
     minimum_mw = np.column_stack([table.numbers(name, 0, minimum=0) for name in names])
     if periods is not None:

@@ -43,6 +43,7 @@ def read_error_table(
 ) -> ErrorSamples:
     """One row per sample, and a column `NAME` or `NAME_mw` for each uncertain renewable."""
     table = study.table(key, [*site_names, *(f"{name}_mw" for name in site_names)])
+    table.expect_sites(site_names, capacity_mw)
     headers = [table.header_of(name) or table.header_of(f"{name}_mw") for name in site_names]
     # An error, not a warning: a misspelt site would be planned for as if it never erred.
     problems = [

@@ -1,4 +1,4 @@
-"""Reads TMY3, EPW and PVGIS files through pvlib."""
+"""Reads the published formats of weather, through pvlib."""
 
 from __future__ import annotations
 
@@ -15,14 +15,22 @@ import pandas as pd
 
 from cases.errors import InputError, excerpt
 from cases.files import decode, read_bytes
-from cases.network import Floats
+from cases.network import Floats, Ints
 from cases.siting.settings import WeatherSettings
+from cases.siting.weather_downloads import (
+    TMY2_HEADING,
+    parse_nsrdb,
+    parse_solaranywhere,
+    parse_tmy2,
+)
 from cases.siting.weather_records import (
     HOUR_S,
     IRRADIANCE_RANGE_W_M2,
+    REFERENCE_TEMPERATURE_C,
     TEMPERATURE_RANGE_C,
     Records,
     output_per_kw,
+    step_of,
 )
 from cases.tables.cells import is_blank, is_number
 
@@ -38,6 +46,9 @@ _BEGINNINGS = {
     "EPW": r'^"?LOCATION"?[,;\t]',
     "TMY3": r'^.*\n\s*"?Date \(MM/DD/YYYY\)',
     "PVGIS": r'^"?Latitude \(decimal degrees\)',
+    "NSRDB": r'(?i)^\s*"?Source"?\s*[,;\t]\s*"?Location[ _]ID.*\n.*\n\s*"?Year',
+    "SolarAnywhere": r'^.*\n\s*"?ObservationTime\(LST\)',
+    "TMY2": TMY2_HEADING,
 }
 
 
@@ -74,21 +85,37 @@ def read_standard_format(path: Path, settings: WeatherSettings) -> Records | Non
     else:
         parts = _PLANE_PARTS
     irradiance = np.sum([_values(label, frame, name, IRRADIANCE_RANGE_W_M2) for name in parts], 0)
-    temperature = _values(label, frame, "temp_air", TEMPERATURE_RANGE_C)
-    starts = frame.index.tz_localize(None).floor("h")
-    typical = clock.pop("typical") and starts.size <= 8784
-    if form == "TMY3":
-        starts -= pd.Timedelta(hours=1)
-    output_pu = output_per_kw(irradiance, temperature, settings)
+    notes = [f"{label}: the row {excerpt(row)} is left out." for row in clock.pop("others", ())]
+    if form == "NSRDB" and "temp_air" not in frame:
+        frame["temp_air"] = REFERENCE_TEMPERATURE_C
+        notes.append(
+            f"{label}: there is no column Temperature, so the air is taken to be at 25 °C."
+        )
+    output_pu = output_per_kw(
+        irradiance, _values(label, frame, "temp_air", TEMPERATURE_RANGE_C), settings
+    )
+    stamps, step_s = frame.index.tz_localize(None), HOUR_S
+    if form in ("NSRDB", "SolarAnywhere"):
+        step_s = step_of(label, _seconds(stamps))
+    starts = stamps.floor(f"{step_s}s")
+    if clock.pop("ends", form == "TMY3"):
+        starts -= pd.Timedelta(seconds=step_s)
     # A file with a whole leap day is a real year, and keeps its own dates.
-    typical = typical and int(np.sum((starts.month == 2) & (starts.day == 29))) <= 1
+    on_leap_day = (starts.month == 2) & (starts.day == 29)
+    typical = clock.pop("typical") and starts.size * step_s <= 8784 * HOUR_S
+    typical = typical and int(on_leap_day.sum()) <= 1
     if typical:
         # pvlib stamps the last hour of a leap year's 28 February as ending on 1 March.
-        day = np.where((starts.month == 2) & (starts.day == 29), 28, starts.day)
-        parts_of_date = {"year": 2001, "month": starts.month, "day": day, "hour": starts.hour}
-        starts = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts_of_date)))
-    start_s = starts.to_numpy().astype("datetime64[s]").astype(np.int64)
-    return Records(label, form, start_s, HOUR_S, output_pu, typical_year=typical, **clock)
+        date = {"year": 2001, "month": starts.month, "day": starts.day - on_leap_day}
+        starts = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(date))) + (
+            starts - starts.normalize()
+        )
+    clock |= {"typical_year": typical, "warnings": tuple(notes)}
+    return Records(label, form, _seconds(starts), step_s, output_pu, **clock)
+
+
+def _seconds(times: pd.DatetimeIndex) -> Ints:
+    return times.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def _recognise(text: str) -> tuple[str | None, str]:
@@ -110,7 +137,7 @@ def _as_published(text: str) -> list[str]:
         text.replace("\u2212", "-").split("\n"), delimiter=delimiter, skipinitialspace=True
     ):
         line = ",".join(cell.strip().replace(",", ".") for cell in row).rstrip(",")
-        if line and not line.startswith("#"):
+        if line and not line.startswith(("#", "```")):
             lines.append(line)
     return lines
 
@@ -121,7 +148,11 @@ def _parse(form: str, text: str) -> tuple[pd.DataFrame, dict[str, Any]]:
 
     if form == "PVGIS":
         return _parse_pvgis(text)
+    if form == "TMY2":
+        return parse_tmy2(text)
     lines = _as_published(text)
+    if form in ("NSRDB", "SolarAnywhere"):
+        return parse_nsrdb(lines) if form == "NSRDB" else parse_solaranywhere(lines)
     if form == "EPW":
         # pvlib counts on eight lines of heading, and on fields that older files lack.
         rows = [
@@ -182,7 +213,7 @@ def _values(label: str, frame: pd.DataFrame, column: str, usual: tuple[float, fl
     cells = frame[column]
     values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
     wrong = np.isnan(values)
-    wrong[wrong] = [not is_blank(cell) for cell in cells[wrong]]
+    wrong[wrong] = [not is_blank(cell) and cell != "#N/A" for cell in cells[wrong]]
     values[np.isin(values, _MISSING_MARKS)] = np.nan
     if column == "temp_air":
         values[values == _EPW_MISSING_TEMPERATURE] = np.nan

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cases.errors import InputError
 from cases.network import Floats, Ints
 from cases.siting.settings import WeatherSettings
 
@@ -46,3 +47,17 @@ def output_per_kw(
     heating = 1 + settings.temperature_coefficient_per_c * (temperature_c - REFERENCE_TEMPERATURE_C)
     output = settings.derating * irradiance_w_m2 / _REFERENCE_IRRADIANCE_W_M2 * heating
     return np.where(irradiance_w_m2 <= 0, 0.0, np.clip(output, 0.0, 1.0))
+
+
+def step_of(label: str, stamp_s: Ints) -> int:
+    steps: Ints = np.diff(np.unique(stamp_s)).astype(np.int64)
+    # Loggers drift by a second or two.
+    steps = np.where(steps > 50, np.round(steps / 60).astype(np.int64) * 60, steps)
+    lengths, counts = np.unique(steps, return_counts=True)
+    step_s = int(lengths[counts.argmax()]) if len(steps) else DAY_S
+    if step_s > HOUR_S:
+        raise InputError(
+            f"{label}: the rows are {step_s / HOUR_S:g} hours apart. Give a row for each hour or "
+            "less, with a date and a time such as 2024-01-31 13:00."
+        )
+    return step_s

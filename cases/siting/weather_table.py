@@ -17,6 +17,7 @@ from cases.siting.weather_records import (
     TEMPERATURE_RANGE_C,
     Records,
     output_per_kw,
+    step_of,
 )
 from cases.study.file import StudyFile
 from cases.tables import Table
@@ -45,6 +46,7 @@ def read_weather_table(study: StudyFile, key: str, settings: WeatherSettings) ->
     if len(table) < 2:
         raise InputError(f"{table.label}: there is no weather in it. Add a row for each hour.")
     line = _timeline(table)
+    table.row_hours = line.length_s / HOUR_S if line else None
     form, output_pu = _output(table, settings)
     table.finish(ignore_unknown=True)
     assert line is not None
@@ -52,7 +54,7 @@ def read_weather_table(study: StudyFile, key: str, settings: WeatherSettings) ->
     # Summer time gives the larger offset.
     local_h = float(line.offset_s.min()) / HOUR_S
     stamp_s = (line.start_s + line.late_s + line.offset_s.min()).astype(np.int64)
-    step_s = _step_s(table.label, stamp_s)
+    step_s = step_of(table.label, stamp_s)
     stamps = settings.stamps or _usual_stamps(line, stamp_s, step_s)
     if not line.zoned and np.ptp(line.offset_s):
         table.warn(None, "its clocks change, so summer time is taken back to standard time.")
@@ -99,7 +101,7 @@ def _output(table: Table, settings: WeatherSettings) -> tuple[str, Floats]:
     sun = _first(table, _IRRADIANCE)
     if sun is None:
         raise InputError(
-            f"{table.label}: this is not a TMY3, EPW or PVGIS file, and it has no column "
+            f"{table.label}: this is not a weather file in a known format, and it has no column "
             f"irradiance_w_m2, output_pu or output_kw. It has "
             f"{listing(map(excerpt, table.columns))}."
         )
@@ -139,20 +141,6 @@ def _timeline(table: Table) -> Timeline | None:
     elif lines and not lines[0].dated:
         table.problem(0, "this time has no date. Write times as 2024-01-31 13:00.")
     return lines[0] if lines else None
-
-
-def _step_s(label: str, stamp_s: Ints) -> int:
-    steps: Ints = np.diff(np.unique(stamp_s)).astype(np.int64)
-    # Loggers drift by a second or two.
-    steps = np.where(steps > 50, np.round(steps / 60).astype(np.int64) * 60, steps)
-    lengths, counts = np.unique(steps, return_counts=True)
-    step_s = int(lengths[counts.argmax()]) if len(steps) else DAY_S
-    if step_s > HOUR_S:
-        raise InputError(
-            f"{label}: the rows are {step_s / HOUR_S:g} hours apart. Give a row for each hour or "
-            "less, with a date and a time such as 2024-01-31 13:00."
-        )
-    return step_s
 
 
 def _usual_stamps(line: Timeline, stamp_s: Ints, step_s: int) -> str:

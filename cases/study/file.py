@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -194,14 +195,28 @@ class StudyFile:
         return tuple(dict.fromkeys((*self._notes, *of_tables)))
 
     @cached_property
-    def reading(self) -> Reading:
-        from cases.tables.reading import Reading
-
+    def _shared(self) -> StudySettings:
         body = {
             key: each for key, each in self.document.items() if key in StudySettings.model_fields
         }
         settings = validate(StudySettings, body, self.label, self._overridden)
-        return Reading(settings.time, self.kind not in ANY_STEP_KINDS, self._first_rules)
+        files = [
+            key.rpartition(".")[2]
+            for key, value in leaves(self.document)
+            if isinstance(value, str) and "." in key and not key.startswith(("columns.", "time."))
+        ]
+        for table in settings.columns.keys() - set(files):
+            raise InputError(
+                f"{self.label}: [columns.{table}] is for a table that the study does not name."
+                f"{did_you_mean(table, files)}"
+            )
+        return settings
+
+    @cached_property
+    def reading(self) -> Reading:
+        from cases.tables.reading import Reading
+
+        return Reading(self._shared.time, self.kind not in ANY_STEP_KINDS, self._first_rules)
 
     def has(self, key: str) -> bool:
         return lookup(self.document, key) is not None
@@ -249,8 +264,10 @@ class StudyFile:
             file = Input(self._stand_ins[key], f"the {key} DataFrame")
         else:
             file = self._inputs[key] = self._file(key)
+        name = key.rpartition(".")[2]
+        reading = replace(self.reading, key=name, columns=self._shared.columns.get(name, {}))
         table = read_table(
-            file.source, file.label, expected=expected, sheet=file.sheet, reading=self.reading
+            file.source, file.label, expected=expected, sheet=file.sheet, reading=reading
         )
         self._tables.append(table)
         return table
@@ -277,7 +294,7 @@ class StudyFile:
                 inputs[key] = Input(self.network(), value)
             elif key in self._stand_ins:
                 inputs[key] = Input(self._stand_ins[key], value)
-            elif key not in inputs and key != "name" and looks_like_file:
+            elif key not in inputs and looks_like_file and not re.match(r"name$|columns\.", key):
                 try:
                     inputs[key] = self._file(key)
                 except InputError:

@@ -71,3 +71,22 @@ class StudySettings(Settings):
     """What every kind of study may say about its tables."""
 
     time: TimeSettings = TimeSettings()
+    columns: dict[str, dict[str, tuple[str, ...]]] = Field(default_factory=dict)
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _as_lists(cls, tables: Any) -> Any:
+        """One header needs no list, and one that is a number needs no quotes."""
+        if not isinstance(tables, dict) or not all(isinstance(e, dict) for e in tables.values()):
+            raise ValueError('should name a table, as in [columns.load] with total_mw = "Demand"')
+        return {
+            table: {column: _headers(f"{table}.{column}", each) for column, each in names.items()}
+            for table, names in tables.items()
+        }
+
+
+def _headers(key: str, value: Any) -> tuple[str, ...]:
+    headers = value if isinstance(value, list) else [value]
+    if not headers or not all(type(each) in (str, int) and str(each).strip() for each in headers):
+        raise ValueError(f"{key} should be a header in quotes, or a list of headers to add up")
+    return tuple(dict.fromkeys(map(str, headers)))

@@ -6,10 +6,16 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014"}
+_MISSING = {"", "na", "n/a", "nan", "<na>", "nat", "null", "none", "-", "--", "\u2013", "\u2014"}
+# What a workbook's formula becomes where no spreadsheet has stored its value.
+NOT_CALCULATED = "#FORMULA!"
+_ERROR = re.compile(
+    r"(?i)#(?:N/?[AVDB]|[^\W\d][\w/¡¿ ]{1,12}[!?]|[¡¿]\S+|GETTING_DATA|##+)|Err:5\d\d"
+)
 _INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff")
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "∞": "inf", "．": ".", "－": "-"}
@@ -38,12 +44,26 @@ def text_of(cell: Any) -> str:
         return unprotect((cell if cell.isascii() else cell.translate(_INVISIBLE)).strip())
     if isinstance(cell, float):
         return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if cell is None else str(cell)
 
 
 def is_blank(cell: Any) -> bool:
     """Whether a cell that should hold a number is empty, or says that it has none."""
     return text_of(cell).casefold() in _MISSING
+
+
+def error_in(text: str) -> str:
+    """What is wrong with a cell that holds a spreadsheet's error, and "" for any other."""
+    if text == NOT_CALCULATED:
+        return (
+            "is a formula with no stored value. Open the workbook in a spreadsheet, recalculate "
+            "and save it, or paste values in place of the formulas"
+        )
+    is_error = text.startswith(("#", "Err:")) and _ERROR.fullmatch(text)
+    return "is a spreadsheet's error. Mend its formula, or empty the cell" if is_error else ""
 
 
 def is_number(text: str) -> bool:
@@ -56,6 +76,8 @@ def _bare(text: str) -> str:
     text = re.sub(r"^([-+(]?)[$€£¥]\s*", r"\1", text).strip("$€£¥ \xa0")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    elif text.endswith("-") and text[0].isdigit():
+        text = f"-{text[:-1]}"
     return re.sub(r"[\s']", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
 
 
@@ -65,6 +87,7 @@ class NumberStyle:
 
     decimal_marks: frozenset[str]
     thousands_marks: frozenset[str]
+    guessed_mark: str = ""
 
     @classmethod
     def of(cls, cells: Iterable[Any], delimiter: str = "") -> NumberStyle:
@@ -81,26 +104,35 @@ class NumberStyle:
                 if grouped.fullmatch(text):
                     decimal.add(mark)
                     thousands.add(_OTHER_MARK[mark])
+        shown = set(decimal)
         if decimal == {"."} and delimiter == ",":
             thousands.add(",")
         if not decimal and delimiter != ";":
             decimal.add(".")
-        return cls(frozenset(decimal), frozenset(thousands))
+        # A spreadsheet picks the delimiter to suit its decimal mark, so the other parts thousands.
+        usual = {",": ".", ";": ","}.get(delimiter) or (len(shown) == 1 and next(iter(shown)))
+        guessed = _OTHER_MARK[usual] if usual and decimal == {usual} else ""
+        return cls(
+            frozenset(decimal), frozenset(thousands), "" if guessed in thousands else guessed
+        )
 
     @property
     def is_plain(self) -> bool:
         """Whether Python's own reading of a number is the right one."""
         return self.decimal_marks == {"."}
 
-    def number(self, cell: Any, unit: str = "") -> float:
-        """NaN for a blank. A ValueError says what is wrong. The cell may end with its `unit`."""
+    def guesses(self, text: str) -> bool:
+        """Whether only the table's other habits say that this number's mark parts thousands."""
+        has_mark = self.guessed_mark and self.guessed_mark in text
+        return bool(has_mark and _EITHER.fullmatch(_bare(text)))
+
+    def number(self, cell: Any) -> float:
+        """NaN for a blank. A ValueError says what is wrong."""
         if isinstance(cell, float):
             return cell
         if is_blank(cell):
             return math.nan
-        text = text_of(cell)
-        has_unit = bool(unit) and text.casefold().endswith(unit)
-        text = _bare(text[: -len(unit)].strip() if has_unit else text)
+        text = _bare(text_of(cell))
         if match := _EITHER.fullmatch(text):
             text = self._settled(text, match[1])
         for mark, grouped in _GROUPED.items():
@@ -108,18 +140,19 @@ class NumberStyle:
                 text = text.replace(_OTHER_MARK[mark], "")
                 break
         try:
-            text = text.replace(",", ".")
-            # Moving the exponent gives 7% the very same value as 0.07.
-            return float(f"{text}e-2" if has_unit and unit == "%" else text)
+            return float(text.replace(",", "."))
         except ValueError:
             raise ValueError("is not a number") from None
 
     def _settled(self, text: str, mark: str) -> str:
         if self.decimal_marks == {mark}:
             return text
-        if self.decimal_marks == {_OTHER_MARK[mark]} and mark in self.thousands_marks:
+        if self.decimal_marks == {_OTHER_MARK[mark]} and mark in {
+            *self.thousands_marks,
+            self.guessed_mark,
+        }:
             return text.replace(mark, "")
         raise ValueError(
             f"is ambiguous: '{mark}' may mark decimals or thousands. Write "
-            f"{text.replace(mark, '')} or {text}0"
+            f"{text.replace(mark, '')} or {text.replace(mark, '.')}0"
         )

@@ -33,6 +33,7 @@ class Clock:
     length_s: Floats
     dated: bool = True
     has_hour_24: bool = False
+    named_by_end: bool = False
     midnights: list[Floats] = field(default_factory=list)
 
 
@@ -47,19 +48,40 @@ def read_clock(table: Table, columns: TimeColumns) -> Clock | None:
         clock = clock_of_column(table, clocks)
         if not is_dated:
             return replace(clock, readings=[_past_midnight(clock.readings[0])])
-        days, zone = _days(table, columns, dates, clocks.name)
+        days, zone = _days(table, columns, dates)
         name = replace(clock.name, zone=clock.name.zone or zone)
         return replace(clock, name=name, readings=[d + clock.readings[0] for d in days], dated=True)
     if counter and is_dated:
         return _counted(table, columns, dates, counter)
-    if other := dates or (None if counter else columns.first("other")):
+    # Times that cannot be read must not let their rows pass for hours.
+    other = columns.first("other")
+    if other and (
+        not (counter or dates) or re.search(r"\d", "".join(table.sample(other.header, 1)))
+    ):
         return clock_of_column(table, other)
-    return None
+    return clock_of_column(table, dates) if dates else _of_hours(table, columns)
+
+
+def _of_hours(table: Table, columns: TimeColumns) -> Clock | None:
+    """Hours with minutes or fractions, and no date. Whole hours alone are period numbers."""
+    hours = [each for each in columns.found if each.name.length_s == HOUR_S]
+    if not hours or hours[0].holds != "numbers":
+        return None
+    header, minute = hours[0].header, columns.parts.get("minute")
+    if minute is None and all(text.isdecimal() for text in table.sample(header, 9)):
+        return None
+    clock_s = np.round(table.numbers(header, minimum=0, maximum=1e6) * 60) * 60
+    if minute is not None:
+        clock_s += 60 * table.whole_numbers(minute, None, 0, 60)
+    elif not (clock_s % HOUR_S > 0).any():
+        return None
+    zones, lengths = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
+    return Clock(header, hours[0].name, [_past_midnight(clock_s)], zones, lengths, dated=False)
 
 
 def clock_of_column(table: Table, column: TimeColumn) -> Clock:
     written = _written(table, column)
-    days = _in_likely_order(table, written, column.name)
+    days = _allowed_days(table, written)
     return Clock(
         column.header,
         column.name,
@@ -67,6 +89,7 @@ def clock_of_column(table: Table, column: TimeColumn) -> Clock:
         written.zone,
         written.length_s,
         dated=bool(written.dated.any()),
+        named_by_end=column.name.marks == "end",
         has_hour_24=bool((written.clock_s == DAY_S).any()),
     )
 
@@ -91,22 +114,24 @@ def _written(table: Table, column: TimeColumn) -> Written:
     return replace(written, clock_s=np.where(bad, np.nan, written.clock_s))
 
 
-def _in_likely_order(table: Table, written: Written, name: TimeName) -> list[Floats]:
-    days, time = written.days_s, table.reading.time
-    if len(days) == 2 and time.date_order is not None:
-        return [days[time.date_order == "month-first"]]
-    signs = (name.zone, time.zone or "", *set(written.zone))
-    is_american = name.marks == "end" or any(_US_ZONE.search(sign) for sign in signs)
-    return days[::-1] if is_american else days
+def likelier_first(table: Table, clock: Clock) -> Clock:
+    """American zones and hours that are named by their ends go with the month first."""
+    signs = (clock.name.zone, table.reading.time.zone or "", *set(clock.zone))
+    if clock.named_by_end or any(_US_ZONE.search(sign) for sign in signs):
+        return replace(clock, readings=clock.readings[::-1], midnights=clock.midnights[::-1])
+    return clock
 
 
-def _days(
-    table: Table, columns: TimeColumns, dates: TimeColumn | None, name: TimeName
-) -> tuple[list[Floats], str]:
+def _allowed_days(table: Table, written: Written) -> list[Floats]:
+    days, order = written.days_s, table.reading.time.date_order
+    return [days[order == "month-first"]] if len(days) == 2 and order else days
+
+
+def _days(table: Table, columns: TimeColumns, dates: TimeColumn | None) -> tuple[list[Floats], str]:
     """Each row's midnight, and the zone that the date's header names."""
     if dates is not None:
         written = _written(table, dates)
-        days = _in_likely_order(table, written, name)
+        days = _allowed_days(table, written)
         return [each + written.clock_s for each in days], dates.name.zone
     year, month, day = (table.whole_numbers(columns.parts[p]) for p in ("year", "month", "day"))
     days_s = days_of_parts(year, month, day)
@@ -129,7 +154,7 @@ def _counted(
     """A date with the number of an hour, or of a period of the day."""
     counters = [each for each in columns.found if each.holds == "numbers"]
     counter = next((each for each in counters if each.name.length_s == HOUR_S), counter)
-    days, zone = _days(table, columns, dates, counter.name)
+    days, zone = _days(table, columns, dates)
     numbers = table.whole_numbers(counter.header, minimum=0, maximum=10**9)
     name = replace(counter.name, zone=counter.name.zone or zone)
     blank, unknown = np.full(len(table), "", dtype=object), np.full(len(table), np.nan)
@@ -158,6 +183,7 @@ def _counted(
         clock,
         name=replace(name, marks="start", length_s=int(length_s) if length_s > 0 else None),
         readings=[each + into_day_s for each in days],
+        named_by_end=name.marks == "end",
         midnights=days,
         length_s=np.full(len(table), length_s, dtype=float),
     )

@@ -15,30 +15,33 @@ from cases.errors import InputError, listing
 from cases.files import decode
 from cases.tables.cells import NumberStyle, text_of
 from cases.tables.grid import Grid, columns_of_frame, grid_of_rows, require_size, without_empty_rows
-from cases.tables.headers import HEADER_SEARCH_ROWS, column_key, find_header, is_row_of_units
+from cases.tables.headers import column_key
+from cases.tables.layout import HEADER_SEARCH_ROWS, find_header, trimmed
 
 _DELIMITERS = (",", ";", "\t", "|")
 _LARGE_CHARACTERS = 1_000_000
 
 
-def read_delimited(data: bytes, label: str, expected: Sequence[str]) -> Grid:
+def read_delimited(data: bytes, label: str, expected: Sequence[str], first_rules: bool) -> Grid:
     text, notes = decode(data, label)
     require_size(label, text.count("\n") - 1, 1)
     delimiter, head, header = _layout(text, label, expected)
     require_size(label, text.count("\n") - header - 1, len(head[header]))
     grid = _large_grid(text, delimiter, head, header) if len(text) > _LARGE_CHARACTERS else None
+    short: set[int] = set()
     if grid is None:
         body = list(islice(_records(text, delimiter, label), header + 1, None))
         grid = grid_of_rows(label, head[header], body, header + 2)
         width = max(position for position, name in enumerate(head[header]) if name.strip()) + 1
-        short = [row for row in grid.rows.tolist() if len(body[row - header - 2]) < width]
-        if short:
-            notes.append(
-                f"{label}, row {listing(short)}: fewer values than the header has columns. The "
-                "last columns were taken as empty."
-            )
-    grid.delimiter = delimiter
+        short = {row for row in grid.rows.tolist() if len(body[row - header - 2]) < width}
+    grid.delimiter, grid.above = delimiter, head[:header]
     grid.warnings += notes
+    grid = trimmed(grid, label, first_rules)
+    if short := short and short.intersection(grid.rows.tolist()):
+        grid.warnings.append(
+            f"{label}, row {listing(sorted(short))}: fewer values than the header has columns. The "
+            "last columns were taken as empty."
+        )
     return grid
 
 
@@ -83,7 +86,7 @@ def _layout(text: str, label: str, expected: Sequence[str]) -> tuple[str, list[l
             header, matches = found
             width = len(head[header])
             even = np.mean([len(row) == width for row in head[header:] if row])
-            is_split = sum(bool(text_of(cell)) for cell in head[header]) > 1
+            is_split = any(map(text_of, head[header][1:]))
             options.append(((matches, is_split, even, -header, width), delimiter, head, header))
     if not options:
         cause = "is not a table" if text.strip() else "is empty"
@@ -100,7 +103,7 @@ def _large_grid(text: str, delimiter: str, head: list[list[str]], header: int) -
     body = head[header + 1 :]
     comments_above = sum(bool(row) and row[0].startswith("#") for row in head[: header + 1])
     has_comments = text.count("\n#") + text.startswith("#") > comments_above
-    if len(style.decimal_marks) != 1 or has_comments or not body or is_row_of_units(names, body[0]):
+    if len(style.decimal_marks) != 1 or has_comments or not body:
         return None
     try:
         with warnings.catch_warnings():

@@ -1,20 +1,27 @@
-"""Finding the header row, and matching its columns to the names that a reader knows."""
+"""A header's name and its unit, and the known name that it looks like."""
 
 from __future__ import annotations
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from functools import lru_cache
 
-from cases.tables.cells import is_number, text_of
+from cases.tables.measures import unit_of
 
-HEADER_SEARCH_ROWS = 200
-UNITS = ("mw", "mwh", "mvar", "mva", "gw", "kw", "kwh", "kvar", "kva", "kv", "h", "pu", "deg")
-_UNIT = re.compile(rf"_({'|'.join(UNITS)})$")
+_LONGEST = 120
+_BRACKET = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_BREAK = re.compile(
+    r"[\s_,]+(?:in\s+|/\s+)?|(?<=\w)(?=[/%$€£])|(?<=[a-z\d])(?=[kMG](?:W|[Vv][Aa]))"
+)
+_REMARK = re.compile(
+    r"(?i)[-\u2013\u2014#]*|n/?a|no\.?|nr\.?|id|number|text|string|name|int(eger)?|bool(ean)?|flag"
+    r"|units?|[01] ?(/|or|,) ?[01]|y(es)?/no?|true/false"
+)
 
 
+@lru_cache(maxsize=2**16)
 def column_key(name: str) -> str:
     """`P min (MW)` and `p_min_mw` share a key. `PV1_1` and `PV11` do not."""
     folded = unicodedata.normalize("NFKC", name).casefold()
@@ -27,50 +34,39 @@ def is_unnamed(header: str) -> bool:
     return re.fullmatch(r"Unnamed: \d+", header) is not None
 
 
-def nearest_column(unknown: str, absent: Iterable[str]) -> str | None:
-    """The absent column that this one looks like, whether misspelt or in another unit."""
-    key = column_key(unknown)[:200]
-    by_key = {column_key(name): name for name in absent}
-    for near in difflib.get_close_matches(key, by_key, n=1, cutoff=0.75):
-        return by_key[near]
-    for name in by_key.values():
-        stem = column_key(_UNIT.sub("", name))
-        shares_start = key.startswith(stem) or stem.startswith(key)
-        if shares_start and (min(len(key), len(stem)) >= 4 or key[len(stem) :] in UNITS):
-            return name
-    return None
+def is_unit_alone(header: str) -> bool:
+    """Whether a column is headed just `MW` or the like. A zone may be called `W` or `K`."""
+    return re.fullmatch(r"(?i)\W?[kmg]wh?\W?", header) is not None
 
 
-def is_row_of_units(header: Sequence[str], row: Sequence[Any]) -> bool:
-    """Whether the row has no numbers, and repeats the unit of every column that names one."""
-    texts = [text_of(cell) for cell in row]
-    agrees = [
-        text.casefold().strip("()[]").removesuffix("/h") == unit[1]
-        for name, text in zip(header, texts, strict=False)
-        if text.strip("-") and (unit := _UNIT.search(name.casefold()))
-    ]
-    if set(texts) - {""} == {"-"}:
-        return True
-    return bool(agrees) and all(agrees) and not any(map(is_number, texts))
+def names_no_unit(text: str) -> bool:
+    """Whether this stands where a unit would, to say that there is none: `-`, `#` or `0/1`."""
+    return _REMARK.fullmatch(text.strip(" ()[]")) is not None
 
 
-def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[int, int] | None:
-    """The header's position among the first rows, and how many expected columns it has."""
-    filled = [
-        [text for cell in row if (text := text_of(cell))] for row in rows[:HEADER_SEARCH_ROWS]
-    ]
-    if not any(filled):
-        return None
-    keys = {column_key(name) for name in expected}
-    words = [[text for text in row if not is_number(text) or text in keys] for row in filled]
-    matches = [len(keys.intersection(map(column_key, row))) for row in words]
-    if max(matches):
-        best = max(range(len(filled)), key=lambda row: (matches[row], len(filled[row]) > 1))
-        return best, matches[best]
-    # With no names to go by, titles are the narrow rows above the table.
-    widths = sorted(len(row) for row in filled if row)
-    usual = widths[len(widths) // 2]
-    header = next(position for position, row in enumerate(filled) if len(row) >= usual)
-    if not words[header]:
-        header = next((row for row in range(header, -1, -1) if words[row]), header)
-    return header, 0
+def splits(header: str) -> list[tuple[str, str]]:
+    """Each way to read a header as a name and a unit, the longest unit first.
+
+    What stands in brackets is offered even if it is no unit that is known.
+    """
+    if len(header) > _LONGEST:
+        return []
+    found = []
+    for match in _BREAK.finditer(header):
+        unit = header[match.end() :]
+        # One letter is more often part of a name, as in `Zone C`.
+        is_word = len(unit) > 1 or not unit.isalnum() or unit in "hs" or "temp" in header.casefold()
+        if match.start() and unit and is_word and not unit[0].isdigit() and unit_of(unit):
+            found.append(
+                (header[: match.start()], unit.strip("()[] ") if unit[0] in "([" else unit)
+            )
+    for match in reversed(list(_BRACKET.finditer(header))):
+        name = f"{header[: match.start()]} {header[match.end() :]}".strip()
+        found.append((name, (match[1] or match[2] or "").strip()))
+    return [(name, unit) for name, unit in dict.fromkeys(found) if name]
+
+
+def nearest_name(header: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
+    by_key = {column_key(name): name for name in names}
+    near = difflib.get_close_matches(column_key(header)[:200], by_key, n=1, cutoff=cutoff)
+    return by_key[near[0]] if near else None

@@ -9,7 +9,7 @@ import numpy as np
 from cases.network import Floats, Ints
 from cases.tables.fitting import Span, fit_rows, locate
 from cases.tables.table import Table
-from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumns
+from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumn, TimeColumns
 from cases.tables.timeline import Timeline, read_timelines
 from cases.tables.times import shown
 from cases.tables.zones import DAY_S, EPOCH, HOUR_S
@@ -97,7 +97,8 @@ def read_periods(table: Table, like: Periods | None = None, sparse: bool = False
         return _within(table, lines, numbers, like)
     if lines is None:
         assert numbers is not None and counter is not None
-        return _numbered(table, numbers, counter.name.length_s, step_s, like)
+        named_s = counter.name.length_s or _hinted_step_s(table, columns, counter, numbers)
+        return _numbered(table, numbers, named_s, step_s, like)
     if numbers is not None and not _rise_together(table, numbers, lines[0]):
         return None
     if numbers is not None and np.ptp(numbers) + 1 != len(numbers):
@@ -106,6 +107,31 @@ def read_periods(table: Table, like: Periods | None = None, sparse: bool = False
     if like is None:
         return _own(table, lines, first)
     return _matched(table, lines, like) if like.spans else _beside_numbers(table, lines, like)
+
+
+def _hinted_step_s(
+    table: Table, columns: TimeColumns, counter: TimeColumn, numbers: Floats
+) -> int | None:
+    """The rows' length, where a duration, a minute or an hour beside their numbers tells it."""
+    if table.reading.first_rules:
+        return None
+    hours = [each for each in columns.found if each.name.length_s == HOUR_S]
+    order = np.argsort(numbers)
+    if table.headers.find("duration_h", asked=False):
+        steps_s = np.round(table.numbers("duration_h", minimum=1 / 60, maximum=24) * 60) * 60
+    elif "minute" in columns.parts:
+        steps_s = 60 * (np.diff(table.whole_numbers(columns.parts["minute"])[order]) % 60)
+    elif hours and hours[0].holds == "numbers":
+        changes = np.flatnonzero(np.diff(table.numbers(hours[0].header)[order], prepend=-1))
+        rows = np.diff(changes, append=len(order))
+        # An hour that repeats just once is a change of the clocks.
+        steps_s = np.array([HOUR_S // rows.max()] if np.median(rows) > 1 else [])
+    else:
+        return None
+    lengths_s = np.unique(steps_s[steps_s > 0])
+    if len(lengths_s) > 1:
+        table.problem(None, f"its {counter.header}s differ in length. Give each row a timestamp.")
+    return int(lengths_s[0]) if len(lengths_s) else None
 
 
 def _rise_together(table: Table, numbers: Floats, line: Timeline) -> bool:
@@ -131,6 +157,8 @@ def _own(
     step_s = 60 * time.step_minutes if time.step_minutes else line.step_s
     if not _is_usable(table, line, step_s):
         return None
+    if step_s > HOUR_S and not time.step_minutes:
+        table.warn(None, f"its rows are {step_s / HOUR_S:g} hours apart, and so are the periods.")
     starts = [_start_s(table, each, step_s, first, numbered) for each in lines]
     if starts[0] is None:
         return None
@@ -166,6 +194,7 @@ def _own(
             "its dates may have the day or the month first. Unless another table settles that, "
             f"the first is {shown(spans[0].clock_s[0])[:10]}. Set time.date_order to be sure.",
         )
+    table.reading.seen.row_minutes = line.step_s // 60
     skipped_s = start_s - line.first_s
     source = Source(int((line.end_s - line.first_s) // line.step_s), line.step_s, skipped_s, first)
     number = None if first is None or step_s != line.step_s else first + int(skipped_s // step_s)

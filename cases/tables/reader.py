@@ -13,6 +13,7 @@ from cases.files import read_bytes
 from cases.tables.cells import text_of
 from cases.tables.delimited import read_delimited
 from cases.tables.grid import Grid, columns_of_frame, require_size, without_empty_rows
+from cases.tables.layout import trimmed
 from cases.tables.reading import Reading
 from cases.tables.table import Table
 from cases.tables.workbook import read_workbook
@@ -34,9 +35,12 @@ def read_table(
     reading: Reading | None = None,
 ) -> Table:
     """`expected` columns help to find the header under title rows, and the right sheet."""
+    first_rules = reading is not None and reading.first_rules
     if not isinstance(source, str | Path):
         label = label or "the DataFrame"
-        return Table(label, _frame_grid(source, label), expected, reading)
+        return Table(
+            label, trimmed(_frame_grid(source, label), label, first_rules), expected, reading
+        )
     path = Path(source)
     label = label or (path.name if sheet is None else f"{path.name}#{sheet}")
     data = read_bytes(path, label, MOST_MB)
@@ -45,10 +49,12 @@ def read_table(
             f"{label}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
         )
     if data.startswith(_ZIP_MARK):
-        return Table(label, read_workbook(data, label, expected, sheet), expected, reading)
+        return Table(
+            label, read_workbook(data, label, expected, sheet, first_rules), expected, reading
+        )
     if sheet is not None:
         raise InputError(f"{label}: only an .xlsx workbook has sheets. Remove '#{sheet}'.")
-    return Table(label, read_delimited(data, label, expected), expected, reading)
+    return Table(label, read_delimited(data, label, expected, first_rules), expected, reading)
 
 
 def flat_frame(frame: DataFrame, label: str) -> DataFrame:

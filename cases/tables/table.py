@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from cases.errors import InputError, capped, excerpt, listing
 from cases.network import Bools, Floats, Ints
-from cases.tables.cells import NumberStyle, is_blank, text_of
+from cases.tables.aliases import OPPOSITES
+from cases.tables.cells import NumberStyle, error_in, is_blank, text_of
+from cases.tables.columns import Columns, Found, Source
 from cases.tables.grid import Grid
-from cases.tables.headers import UNITS, column_key, is_unnamed, nearest_column
+from cases.tables.headers import is_unnamed
+from cases.tables.leftovers import account_for_leftovers
+from cases.tables.quantities import FRACTION, SITE_POWER
 from cases.tables.reading import Reading
+from cases.tables.values import read_values
 
 LARGEST_NUMBER = 1e15
 _MOST_ROWS_NAMED = 5
-_MOST_COLUMNS_COMPARED = 50
 _STYLE_SAMPLE_CELLS = 100_000
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "t", "on", "x"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "f", "off"), False)
+_FLAGS = dict.fromkeys(
+    ("1", "1.0", "1,0", "true", "yes", "y", "t", "on", "x", "wahr", "vrai"), True
+)
+_FLAGS |= dict.fromkeys(
+    ("0", "0.0", "0,0", "false", "no", "n", "f", "off", "falsch", "faux"), False
+)
 
 
 class Table:
     """Reading a column never raises: a bad cell gives NaN (or 0, False, "") and is noted.
 
     Call `finish` before trusting the values. A `default` fills blank cells and an absent column.
+    Numbers come in the unit that the column's name has in `quantities`, whatever the file's.
     """
 
     def __init__(
@@ -38,41 +46,58 @@ class Table:
         self.label = label
         self.expected = tuple(expected)
         self.reading = reading or Reading()
-        self.row_hours: Floats | None = None
-        self._pieces: tuple[Table, Ints, Floats] | None = None
         self.warnings = list(grid.warnings)
+        self.row_hours: Floats | None = None
+        self.capacity_mw: dict[str, float] = {}
+        self._pieces: tuple[Table, Ints, Floats] | None = None
         self._problems: list[str] = []
         self._rows = grid.rows
-        self._known = dict.fromkeys(expected)
-        self._used: set[str] = set()
         self._absent: dict[str, None] = {}
-        self._cells = self._named_columns(grid)
-        self.columns = tuple(self._cells)
-        self._by_key: dict[str, list[str]] = {}
-        for name in self.columns:
-            self._by_key.setdefault(column_key(name), []).append(name)
+        names = self._column_names(grid)
+        self._cells = {name: cells for name, cells in zip(names, grid.columns, strict=True) if name}
+        units = dict(zip(names, grid.units, strict=False))
+        self.headers = self._headers({name: units.get(name, "") for name in self._cells})
         texts = [cells for cells in self._cells.values() if cells.dtype == object]
         sample_rows = _STYLE_SAMPLE_CELLS // max(len(texts), 1) + 1
         sample = (cell for cells in texts for cell in cells[:sample_rows])
-        self._style = grid.style or NumberStyle.of(sample, grid.delimiter)
+        self.style = grid.style or NumberStyle.of(sample, grid.delimiter)
 
-    def _named_columns(self, grid: Grid) -> dict[str, np.ndarray]:
+    def _headers(self, units: Mapping[str, str]) -> Columns:
+        return Columns(units, self.expected, self.reading, lambda text: self.problem(None, text))
+
+    def _column_names(self, grid: Grid) -> list[str]:
         counts = Counter(filter(None, grid.header))
         for name in [name for name, count in counts.items() if count > 1]:
             self.problem(None, f"the column {excerpt(name)} appears twice. Keep one.")
         first = next((position for position, name in enumerate(grid.header) if name), 0)
-        stray = np.zeros(len(self), dtype=bool)
-        # Unnamed columns on the left are row labels, as pandas and R write them.
-        for name, cells in list(zip(grid.header, grid.columns, strict=True))[first:]:
-            if not name:
-                stray |= np.array([bool(text_of(cell)) for cell in cells], dtype=bool)
+        filled = {
+            at: np.array([bool(text_of(cell)) for cell in grid.columns[at]], dtype=bool)
+            for at, name in enumerate(grid.header)
+            if not name
+        }
         self.refuse(
-            stray,
+            np.any([np.zeros(len(self), bool), *(f for at, f in filled.items() if at >= first)], 0),
             "a value has no column name above it. Name the column, or look for a stray delimiter "
             "or a decimal comma.",
         )
-        names = [f"Unnamed: {at}" for at in range(first)] + grid.header[first:]
-        return {name: cells for name, cells in zip(names, grid.columns, strict=True) if name}
+        # Unnamed columns on the left are row labels, as pandas and R write them.
+        labels = [f"Unnamed: {at}" if filled[at].any() else "" for at in range(first)]
+        return labels + grid.header[first:]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.headers.names
+
+    def cells(self, header: str) -> np.ndarray:
+        """As the file has them. This does not count as using the column."""
+        return self._cells[self.headers.given[header][0] if header not in self._cells else header]
+
+    def sample(self, header: str, most: int) -> list[str]:
+        """The first cells that are filled."""
+        return list(filter(None, map(text_of, self.cells(header)[: most + 100])))[:most]
 
     def keep(self, rows: Ints) -> None:
         """Go on with these rows alone."""
@@ -84,31 +109,13 @@ class Table:
         self._pieces = copy.copy(self), starts, weights / np.gcd.reduce(weights.astype(np.int64))
         self.keep(starts)
 
-    def sample(self, header: str, most: int, texts_only: bool = False) -> list[str]:
-        """The first cells that are filled. This does not count as using the column."""
-        cells = self._cells[header]
-        if texts_only and cells.dtype == float:
-            return []
-        return list(filter(None, map(text_of, cells[: most + 100])))[:most]
-
-    def empty_beside(self, headers: Sequence[str]) -> Bools:
-        """The rows that have no number outside these columns."""
-        empty = np.ones(len(self), dtype=bool)
-        for header in set(self._cells) - set(headers):
-            cells = self._cells[header][empty]
-            if cells.dtype == float:
-                empty[empty] = np.isnan(cells)
-            else:
-                empty[empty] = [not text_of(cell).lstrip("-+.")[:1].isdigit() for cell in cells]
-        return empty
-
-    def settle(self, columns: Sequence[str]) -> None:
-        """These columns are no longer looked for, so no other is a misspelling of one."""
-        for column in columns:
-            self._known.pop(column, None)
-
-    def __len__(self) -> int:
-        return len(self._rows)
+    def widen(self, rows: Ints, columns: Mapping[str, Floats]) -> None:
+        """Go on with these rows, and with these columns in place of those read so far."""
+        self.keep(rows)
+        before = self.headers
+        self._cells = {h: c for h, c in self._cells.items() if h not in before.used} | dict(columns)
+        self.headers = self._headers({header: before.row_unit(header) for header in self._cells})
+        self.headers.spent = set(before.given) - set(self.headers.given)
 
     def where(self, row_position: int) -> str:
         return f"{self.label}, row {self._rows[row_position]}"
@@ -138,38 +145,60 @@ class Table:
 
     def expect(self, *columns: str) -> None:
         """Name columns that the table may have, so that `finish` can tell a misspelling of one."""
-        self._known.update(dict.fromkeys(columns))
+        self.headers.known.update(dict.fromkeys(columns))
+
+    def expect_sites(self, names: Sequence[str], capacity_mw: Floats) -> None:
+        """These columns hold MW, whatever their names end in, or shares of this capacity."""
+        self.headers.quantities |= dict.fromkeys(names, SITE_POWER)
+        self.capacity_mw |= dict(zip(names, capacity_mw.tolist(), strict=True))
+
+    def settle(self, columns: Sequence[str]) -> None:
+        """These columns are no longer looked for, so no other is a misspelling of one."""
+        for column in columns:
+            self.headers.known.pop(column, None)
 
     def has(self, column: str) -> bool:
-        return self.header_of(column) is not None
+        return self._find(column, required=False) is not None
 
     def header_of(self, column: str) -> str | None:
-        """The header that stands for this column, in whatever case and spacing it was typed."""
-        self._known[column] = None
-        headers = [
-            header
-            for header in self._by_key.get(column_key(column), ())
-            if header == column or header not in self._known
-        ]
-        if len(headers) > 1:
-            self.problem(None, f"the columns {listing(headers)} mean the same. Keep one.")
-        self._used.update(headers)
-        return headers[0] if headers else None
+        """The name under which the table has this column. Reading either gives the same."""
+        found = self._find(column, required=False)
+        if found is None or found.derived or column in self.headers.given:
+            return column if found else None
+        header = found.sources[0].header
+        self.headers.found[header] = found
+        return header
+
+    def _find(self, column: str, required: bool) -> Found | None:
+        found = self.headers.find(column)
+        if found is None and column == "name":
+            found = self._row_labels()
+        if found is None and required:
+            self._absent[column] = None
+        return found
+
+    def _row_labels(self) -> Found | None:
+        """Names under no header, as `DataFrame.to_csv` writes its index."""
+        for header in filter(is_unnamed, self._cells):
+            if not all(text.isdecimal() for text in self.sample(header, 9)):
+                self.headers.used.add(header)
+                return Found((Source("name", header),))
+        return None
+
+    def _opposite(self, column: str) -> Found | None:
+        if column not in OPPOSITES or self.reading.first_rules:
+            return None
+        return self.headers.find(OPPOSITES[column], asked=False)
 
     def blank(self, column: str) -> Bools:
         """The rows that give this column no value: all of them, if it is absent."""
-        cells = self._column(column, required=False)
-        return (
-            np.ones(len(self), bool)
-            if cells is None
-            else np.array(list(map(is_blank, cells)), bool)
-        )
-
-    def _column(self, column: str, required: bool) -> np.ndarray | None:
-        header = self.header_of(column)
-        if header is None and required:
-            self._absent[column] = None
-        return None if header is None else self._cells[header]
+        found, blank = self._find(column, required=False), np.ones(len(self), dtype=bool)
+        found = found or self._opposite(column)
+        nothing = "#N/A" if self.reading.first_rules else ""
+        for source in found.sources if found else ():
+            cells = self.cells(source.header)
+            blank &= np.array([is_blank(c) or text_of(c).upper() == nothing for c in cells], bool)
+        return blank
 
     def numbers(
         self,
@@ -187,46 +216,37 @@ class Table:
             given = None if default is None else spread
             values = pieces.numbers(column, given, minimum, maximum, allow_blank)
             return np.add.reduceat(values * weights, starts) / np.add.reduceat(weights, starts)
-        cells = self._column(column, required=default is None)
-        if cells is None:
+        if maximum == 1 and self.headers.quantity(column) is None:
+            self.headers.quantities[column] = FRACTION
+        found = self._find(column, required=default is None)
+        if found is None:
             return fallback
-        suffix = column.rpartition("_")[2]
-        unit = suffix if suffix in UNITS else "%" if maximum == 1 else ""
-        values, faults = self._parsed(cells, unit)
+        values, bad = read_values(self, found, allow_blank)
+        source = found.sources[0]
+        is_other = source.header != column and (source.unit or source.alias)
+        name = f"{source.header}, as {column}," if is_other else column
 
-        def refuse(rows: Bools, fault: Callable[[int], str]) -> None:
-            self.refuse(rows, lambda row: f"{column} {excerpt(text_of(cells[row]))} {fault(row)}.")
+        def refuse(rows: Bools, fault: str) -> None:
+            self.refuse(rows, lambda row: f"{name} '{values[row]:.12g}' {fault}.")
             values[rows] = np.nan
 
-        blank = np.isnan(values)
-        if faults:
-            faulty = np.isin(np.arange(len(self)), list(faults))
-            refuse(faulty, faults.__getitem__)
-            blank &= ~faulty
+        blank = np.isnan(values) & ~bad
         if default is None and not allow_blank:
-            self.refuse(blank, f"{column} is empty. Give it a number.")
-        refuse((np.abs(values) > LARGEST_NUMBER) & (values != fallback), lambda _: "is too large")
+            self.refuse(
+                blank, f"{source.header if is_other else column} is empty. Give it a number."
+            )
+        # PLEXOS writes 1e30 for no limit.
+        values[(values > 1e29) & (fallback == np.inf)] = np.inf
+        refuse((np.abs(values) > LARGEST_NUMBER) & (values != fallback), "is too large")
         if minimum is not None:
-            refuse(values < minimum, lambda _: f"must be at least {minimum:g}")
+            refuse(values < minimum, f"must be at least {minimum:g}")
         if maximum is not None:
-            hint = ". It is a fraction: write 80% as 0.8" if maximum == 1 else ""
-            refuse(values > maximum, lambda _: f"must be at most {maximum:g}{hint}")
+            hint = (
+                ". It is a fraction: write 80% as 0.8" if maximum == 1 and not source.unit else ""
+            )
+            refuse(values > maximum, f"must be at most {maximum:g}{hint}")
         values[blank] = fallback[blank]
         return values
-
-    def _parsed(self, cells: np.ndarray, unit: str) -> tuple[Floats, dict[int, str]]:
-        if cells.dtype == float:
-            return cells.copy(), {}
-        if self._style.is_plain:
-            with contextlib.suppress(ValueError, TypeError, OverflowError):
-                return cells.astype(float), {}
-        values, faults = np.full(len(cells), np.nan), {}
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = self._style.number(cell, unit)
-            except ValueError as error:
-                faults[row] = str(error)
-        return values, faults
 
     def integers(
         self,
@@ -251,18 +271,29 @@ class Table:
         return np.where(broken, np.nan, values)
 
     def flags(self, column: str, default: bool | None = None) -> Bools:
+        if not self.has(column) and self._opposite(column):
+            return ~self.flags(OPPOSITES[column], None if default is None else not default)
         texts = self.texts(column, None if default is None else str(default))
+        if default is not None:
+            texts = tuple(str(default) if is_blank(text) else text for text in texts)
         unknown = np.array([bool(text) and text.casefold() not in _FLAGS for text in texts], bool)
         self.refuse(unknown, lambda row: f"{column} {excerpt(texts[row])} must be 1 or 0.")
         return np.array([_FLAGS.get(text.casefold(), False) for text in texts], dtype=bool)
 
     def texts(self, column: str, default: str | None = None) -> tuple[str, ...]:
-        cells = self._column(column, required=default is None)
-        if cells is None:
+        found = self._find(column, required=default is None)
+        if found is None:
             return (default or "",) * len(self)
+        cells = self.cells(found.sources[0].header)
         texts = tuple(text_of(cell) or default or "" for cell in cells)
-        if default is None:
+        if default is None and not all(texts):
             self.refuse(np.array([not text for text in texts], dtype=bool), f"{column} is empty.")
+        errors = {text: error for text in set(texts) if (error := error_in(text))}
+        if errors and not self.reading.first_rules:
+            self.refuse(
+                np.array([text in errors for text in texts], dtype=bool),
+                lambda row: f"{column} {excerpt(texts[row])} {errors[texts[row]]}.",
+            )
         return texts
 
     def names(self) -> tuple[str, ...]:
@@ -292,27 +323,9 @@ class Table:
 
         A column that nobody asked for is a warning, or a problem if it resembles an absent one.
         """
-        absent = [name for name in list(self._known) if not self.has(name)]
-        unknown = [] if ignore_unknown else [n for n in self.columns if n not in self._used]
-        unknown = [name for name in unknown if not is_unnamed(name)]
-        problems, unused, missing = [], [], dict(self._absent)
-        for position, name in enumerate(unknown):
-            meant = nearest_column(name, absent) if position < _MOST_COLUMNS_COMPARED else None
-            if meant is None:
-                unused.append(excerpt(name))
-                continue
-            missing.pop(meant, None)
-            problems.append(
-                f"{self.label}: the column {excerpt(name)} is not known. Did you mean '{meant}'?"
-            )
-        if missing:
-            problems.append(
-                f"{self.label}: add the column {listing(map(excerpt, missing))}. The table has "
-                f"{listing(map(excerpt, self.columns), 10)}."
-            )
-        if problems or self._problems:
-            raise InputError(*capped(problems + self._problems, self.label))
-        if unused:
-            self.warn(None, f"these columns are not used: {listing(unused)}.")
-        self.warnings = list(dict.fromkeys(self.warnings))
+        of_columns = account_for_leftovers(self, list(self._absent), ignore_unknown)
+        if of_columns or self._problems:
+            named = [f"{self.label}: {text}" for text in of_columns]
+            raise InputError(*capped(named + self._problems, self.label))
+        self.warnings[:] = dict.fromkeys(self.warnings)
         return tuple(self.warnings)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from cases.tables.cells import is_number
@@ -78,6 +78,12 @@ def time_name(header: str) -> TimeName | None:
     return TimeName("/".join(zones), "start" if _BEGINS.search(said) else marks, length_s)
 
 
+def _with_unit_row(table: Table, header: str, name: TimeName) -> TimeName:
+    """A row of units may name the zone."""
+    stated = time_name(f"time ({table.headers.row_unit(header).strip('()[]')})") or TimeName()
+    return replace(name, zone=name.zone or stated.zone, marks=name.marks or stated.marks)
+
+
 class TimeColumns:
     """A table's candidates, the likeliest first. One counts as used only once it is read."""
 
@@ -97,10 +103,11 @@ class TimeColumns:
         self.has_date_parts = {"year", "month", "day"} <= set(self.parts)
         self.zone = self._named(_ZONE_COLUMNS)
         self.repeat = self._named(_REPEAT_COLUMNS)
+        chosen = [h for name in PERIOD_COLUMNS for h in table.headers.given.get(name, ())]
         found = [
-            TimeColumn(header, name, self._holds(header, name))
-            for header in self._by_key.values()
-            if (name := time_name(header))
+            TimeColumn(header, _with_unit_row(table, header, name), self._holds(header))
+            for header in chosen or self._by_key.values()
+            if (name := time_name(header) or (TimeName() if chosen else None))
         ]
         found = [
             each
@@ -144,16 +151,18 @@ class TimeColumns:
         """Stamps under any name or none, as `DataFrame.to_csv` writes them, or else row numbers."""
         counted = []
         for header in self._by_key.values():
-            texts = self._table.sample(header, _SAMPLE_CELLS, texts_only=not is_unnamed(header))
+            if self._table.cells(header).dtype == float and not is_unnamed(header):
+                continue
+            texts = self._table.sample(header, _SAMPLE_CELLS)
             if len(set(texts)) < len(texts) and self.found:
                 continue
             if texts and all(map(looks_like_time, texts)):
-                return [TimeColumn(header, TimeName(), self._holds(header, TimeName()))]
+                return [TimeColumn(header, TimeName(), self._holds(header))]
             if is_unnamed(header) and texts and all(text.isdecimal() for text in texts):
                 counted.append(TimeColumn(header, TimeName(), "numbers"))
         return [] if self.found else counted[:1]
 
-    def _holds(self, header: str, name: TimeName) -> Holds:
+    def _holds(self, header: str) -> Holds:
         texts = self._table.sample(header, _SAMPLE_CELLS)
         numbers = [text for text in texts if is_number(text) and not looks_like_time(text)]
         if 2 * len(numbers) > len(texts):
@@ -165,7 +174,8 @@ class TimeColumns:
         if 2 * written.dated.sum() < len(times):
             return "clocks"
         timed = written.clock_s.any() or not re.search("(?i)date|day|datum|fecha|dt", header)
-        return "stamps" if timed else "dates"
+        is_constant = len(set(times)) < len(times) and ":" not in times[0]
+        return "stamps" if timed and not (is_constant and not written.clock_s.any()) else "dates"
 
 
 def _kind_of_numbers(header: str, texts: Sequence[str]) -> Holds:

@@ -11,7 +11,8 @@ import numpy as np
 
 from cases.errors import excerpt
 from cases.network import Bools, Floats
-from cases.tables.clock import Clock, clock_of_column, read_clock
+from cases.tables.cells import text_of
+from cases.tables.clock import Clock, clock_of_column, likelier_first, read_clock
 from cases.tables.table import Table
 from cases.tables.time_columns import TimeColumn, TimeColumns, TimeName, time_name
 from cases.tables.times import shown
@@ -95,13 +96,14 @@ def read_timelines(
     if columns.zone is not None:
         named = np.array(table.texts(columns.zone, ""), dtype=object)
         clock = replace(clock, zone=np.where(clock.zone == "", named, clock.zone))
+    clock = likelier_first(table, clock)
     flagged = clock.zone == "DST"
     if columns.repeat is not None:
         flagged |= table.flags(columns.repeat, False)
     options = _zone_options(table, clock)
     if options is None:
         return []
-    is_empty = table.empty_beside(columns.headers)
+    is_empty = _empty_beside(table, columns.headers)
     utc = _utc_beside(table, columns, clock)
     if utc == []:
         return []
@@ -147,6 +149,18 @@ def read_instants(table: Table, column: str) -> Floats:
     first = np.zeros(len(table), dtype=bool)
     offset_s, earlier_s = (_at_clock(options[0], at, first) for at in (clock_s, clock_s - HOUR_S))
     return clock_s - np.where(np.isnan(offset_s), earlier_s, offset_s)
+
+
+def _empty_beside(table: Table, headers: Sequence[str]) -> Bools:
+    """The rows that have no number outside these columns."""
+    empty = np.ones(len(table), dtype=bool)
+    for header in set(table.columns) - set(headers):
+        cells = table.cells(header)[empty]
+        if cells.dtype == float:
+            empty[empty] = np.isnan(cells)
+        else:
+            empty[empty] = [not text_of(cell).lstrip("-+.")[:1].isdigit() for cell in cells]
+    return empty
 
 
 def _zone_options(table: Table, clock: Clock) -> list[Zones] | None:

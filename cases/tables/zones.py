@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
@@ -57,7 +58,7 @@ def _places() -> dict[str, str]:
 
 def zone_named(text: str) -> tzinfo | None:
     """The zone that follows a time, such as `+01:00`, `UTC-5`, `CEST` or `Europe/Oslo`."""
-    name = text.upper().replace("\u2212", "-").strip(" ()[]")
+    name = unicodedata.normalize("NFKC", text).upper().replace("\u2212", "-").strip(" ()[].")
     if match := _OFFSET.fullmatch(name):
         offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
         return timezone(-offset if match[1] == "-" else offset) if int(match[2]) <= 14 else None

@@ -196,7 +196,7 @@ def test_the_problems_of_all_files_come_at_once(tmp_path):
         ),
         ({"load_csv": "period,total_mw\n1,80\n2,90"}, "3 periods, but load.csv has 2"),
         ({"load_csv": "period,area_3_mw\n1,8\n2,9\n3,9"}, "no area 3"),
-        ({"load_csv": "period,bus_7_mw,bus_10_kw\n1,8,1\n2,9,1\n3,9,1"}, "mean 'bus_10_mw'"),
+        ({"load_csv": "period,bus_7_mw,buss_10_mw\n1,8,1\n2,9,1\n3,9,1"}, "mean 'bus_10_mw'"),
         ({"forecast_csv": "period,W1\n1,1\n2,1\n3,1"}, "add the column 'PV1'"),
         (
             {

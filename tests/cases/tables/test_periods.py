@@ -307,3 +307,25 @@ def test_bad_time_keys_are_named_once(tmp_path, key):
 
 def test_a_start_may_be_a_toml_date():
     assert TimeSettings(start=pd.Timestamp("2024-07-15").date()).start.day == 15
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("hour,minute", "0,0", "0,30", "1,0", "1,30"),
+        rows("hour", 0, 0.5, 1, 1.5),
+        rows("period,minute", "1,0", "2,30", "3,0", "4,30"),
+        rows("period,hour", "1,1", "2,1", "3,2", "4,2"),
+        rows("period,Duration (min)", "1,30", "2,30", "3,30", "4,30"),
+    ],
+)
+def test_half_hours_are_never_taken_for_hours(table_of, text):
+    assert read(table_of(text, hourly=False))[0].step_minutes == 30
+    assert read(table_of(text, step_minutes=60))[1] == [0.5, 2.5]
+
+
+def test_times_that_cannot_be_read_are_refused_beside_numbers_too(table_of):
+    table = table_of(rows("period,timestamp", "1,15 janv. 2025 00:00", "2,15 janv. 2025 00:15"))
+    assert read_periods(table) is None
+    assert "is not a time" in problems_of(table)
+    assert read(table_of(rows("period,timestamp", "1,2025-01-15", "2,2025-01-15")))[1] == [0, 1]

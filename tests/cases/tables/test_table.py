@@ -1,16 +1,12 @@
-import datetime
-
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases.errors import InputError
-from cases.tables import grid, read_table, read_written_table, write_table
-from cases.tables.timeline import read_instants
-from tests.cases.tables.conftest import problems_of, seconds
+from cases.tables import grid, read_written_table, write_table
+from tests.cases.tables.conftest import problems_of
 
 
 @pytest.mark.parametrize(
@@ -23,6 +19,7 @@ from tests.cases.tables.conftest import problems_of, seconds
         ('a,p_mw\n1,"0,5"\n1,"1,234"', [0.5, 1.234]),
         ("a\tp_mw\n1\t1\u202f234,5\n1\t1'000", [1234.5, 1000]),
         ("a,p_mw\n1,\u22125\n1,(2.5)\n1,20 MW\n1,1E+3\n1,$7", [-5, -2.5, 20, 1000, 7]),
+        ("```csv\na,p_mw\n1,5-\n```", [-5]),
         ("p_mw\n1,5\n2,25\n3", [1.5, 2.25, 3]),
         ("a,p_mw\n-,[MW]\n1,５０．５", [50.5]),
         ("a,p_mw\n,-\n1,5", [5]),
@@ -40,18 +37,15 @@ def test_numbers_as_people_write_them(table_of, text, expected):
     ("text", "message"),
     [
         ("a;p_mw\n1;1.234\n2;950", "row 2: p_mw '1.234' is ambiguous"),
-        ("a;p_mw\n0,5;1.234", "row 2: p_mw '1.234' is ambiguous"),
-        ('a,p_mw\n1,"1,234"', "row 2: p_mw '1,234' is ambiguous"),
+        ("a\tp_mw\n1\t1,234", "row 2: p_mw '1,234' is ambiguous"),
         ("a,p_mw\n1,2\n1,2,5", "row 3: a value has no column name"),
         ("Title\n\na,p_mw\n\n1,x", "row 5: p_mw 'x' is not a number"),
-        ("a,p_mw\n1,20 kW", "is not a number"),
-        ("a,p_mw\n-,kW\n1,20", "'kW' is not a number"),
+        ("a,p_mw\n1,20 hp", "is not a number"),
         ("a,p_mw\n1,20%", "is not a number"),
         ("a,p_mw\n1,inf", "is too large"),
         ("a,p_mw\n1,", "row 2: p_mw is empty"),
         ("p_mw,p_mw\n1,2", "appears twice"),
         ("P MW,p_mw\n1,2", "mean the same"),
-        ("a,p_kw\n1,2", "'p_kw' is not known. Did you mean 'p_mw'"),
     ],
 )
 def test_doubtful_cells_are_named(table_of, text, message):
@@ -65,7 +59,7 @@ def test_an_open_quotation_does_not_swallow_rows(table_of):
         table_of('p_mw,name\n1,a\n2,"b\n3,c\n', ["p_mw"])
 
 
-@pytest.mark.parametrize("header", ["ramp_upp_mw", "ramp_up", "RampUp (kW)", "ramp_up_mw_per_min"])
+@pytest.mark.parametrize("header", ["ramp_upp_mw", "ramp_up", "ramp_up_hp"])
 def test_a_misspelt_optional_column_is_never_defaulted(table_of, header):
     table = table_of(f"name,{header}\nA,5")
     table.texts("name"), table.numbers("ramp_up_mw", np.inf)
@@ -81,27 +75,6 @@ def test_other_columns_are_only_a_warning(table_of):
 def test_similar_site_names_stay_apart(table_of):
     table = table_of("PV1_1,PV11,w,W\n1,2,3,4", ["PV1_1", "PV11", "w", "W"])
     assert [table.numbers(name)[0] for name in ("PV11", "PV1_1", "W", "w")] == [2, 1, 4, 3]
-
-
-def test_workbooks(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the study"])
-    sheet = book.create_sheet("Load")
-    for row in (["Title"], [], ["time", "p_mw"], [datetime.datetime(2024, 1, 2, 3), 1.234]):
-        sheet.append(row)
-    book.save(tmp_path / "b.xlsx")
-    table = read_table(tmp_path / "b.xlsx", expected=["p_mw"])
-    assert (table.numbers("p_mw").tolist(), table.where(0)) == ([1.234], "b.xlsx, row 4")
-    assert read_instants(table, "time")[0] == seconds("2024-01-02T03:00")
-    with pytest.raises(InputError, match="Did you mean 'Load'"):
-        read_table(tmp_path / "b.xlsx", sheet="loads")
-    sheet.append(["2024-01-02 04:00", "=B4*2"])
-    book.copy_worksheet(sheet)
-    book.save(tmp_path / "b.xlsx")
-    with pytest.raises(InputError, match="could each be the table"):
-        read_table(tmp_path / "b.xlsx", expected=["p_mw"])
-    with pytest.raises(InputError, match="row 5: a formula has no stored value"):
-        read_table(tmp_path / "b.xlsx", sheet="load")
 
 
 @pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ",")])

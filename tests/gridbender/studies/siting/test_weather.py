@@ -190,3 +190,66 @@ def test_a_pvgis_year_may_have_gaps_but_not_words(tmp_path):
     (tmp_path / "word.csv").write_text(text.replace("0000,2.04", "0000,cold"))
     with pytest.raises(InputError, match="T2m at 20180101:0000 is cold"):
         read(tmp_path / "word.csv")
+
+
+def nsrdb(times, sun, zone_h=-7, local_h=-7, air=",25"):
+    head = [
+        "Source,Location ID,City,State,Country,Latitude,Longitude,Time Zone,Elevation,"
+        "Local Time Zone,GHI Units",
+        f"NSRDB,1,-,-,-,40,-105,{zone_h},1600,{local_h},w/m2",
+        "Year,Month,Day,Hour,Minute,Clearsky GHI,GHI" + ",Temperature" * bool(air),
+    ]
+    rows = (
+        f"{t.year},{t.month},{t.day},{t.hour},{t.minute},7,{w}{air}"
+        for t, w in zip(times, sun, strict=True)
+    )
+    return "\n".join([*head, *rows])
+
+
+@pytest.mark.parametrize(
+    ("first", "minutes", "zone_h", "local_h"),
+    [("00:30", 60, -7, -7), ("07:30", 60, 0, -7), ("00:00", 30, 5.5, 5.5), ("07:00", 5, 0, -7)],
+)
+def test_nsrdb_downloads_are_put_on_the_sites_clock(tmp_path, first, minutes, zone_h, local_h):
+    sun = np.tile(1000 * DAY, 3).repeat(60 // minutes)
+    times = pd.date_range(f"2023-06-01 {first}", periods=len(sun), freq=f"{minutes}min")
+    (tmp_path / "site.csv").write_text(nsrdb(times, sun, zone_h, local_h))
+    weather = read(tmp_path / "site.csv")
+    assert (weather.form, weather.warnings) == ("NSRDB", ())
+    assert weather.output_pu == pytest.approx(np.tile(DAY, (3, 1)))
+
+
+def test_an_nsrdb_typical_year_in_utc_joins_its_months(tmp_path):
+    times = pd.date_range("2001-01-01 00:30", periods=8760, freq="h")
+    times = [time.replace(year=2008 + time.month) for time in times]
+    text = nsrdb(times, np.roll(np.tile(1000 * DAY, 365), 9), 0, -9, air="")
+    (tmp_path / "tmy.csv").write_text(text)
+    weather = read(tmp_path / "tmy.csv")
+    assert weather.output_pu == pytest.approx(np.tile(DAY, (365, 1)))
+    assert "taken to be at 25 °C" in weather.warnings[0]
+
+
+def test_solaranywhere_rows_end_their_hours(tmp_path):
+    times = pd.date_range("2021-06-01 01:00", periods=48, freq="h").strftime("%m/%d/%Y %H:%M")
+    head = (
+        '0,Town,VT,-5,44.4,-73.2,41,"Data Version: 3.6 / Averaging Method: End of Period"\n'
+        "ObservationTime(LST),Global Horizontal Irradiance (GHI) W/m2,AmbientTemperature (deg C)\n"
+    )
+    rows = (f"{time},{1000 * sun},25" for time, sun in zip(times, np.tile(DAY, 2), strict=True))
+    (tmp_path / "site.csv").write_text(head + "\n".join(rows))
+    assert read(tmp_path / "site.csv").output_pu == pytest.approx(np.tile(DAY, (2, 1)))
+
+
+def test_tmy2_has_fixed_columns_and_tenths_of_a_degree(tmp_path):
+    heading, *rows = packaged_file("pvlib:12839.tm2").read_text().splitlines()[:73]
+    (tmp_path / "town.tm2").write_text("\n".join([heading.replace("MIAMI ", "MI AMI"), *rows]))
+    sun, air = (np.array([int(row[at : at + 4]) for row in rows]) for at in (17, 67))
+    expected = sun / 1000 * (1 - 0.0047 * (air / 10 - 25))
+    assert read(tmp_path / "town.tm2").output_pu.ravel() == pytest.approx(expected)
+
+
+def test_a_table_may_have_other_units_and_summer_time():
+    times = pd.date_range("2024-03-30", periods=72, freq="h", tz="Etc/GMT-1")
+    frame = pd.DataFrame({"Time": times.tz_convert("Europe/Berlin").strftime("%F %R %Z")})
+    frame["GHI (kW/m²)"], frame["Temperature (°F)"] = np.tile(DAY, 3), 113
+    assert read(frame).output_pu == pytest.approx(np.tile(DAY * (1 - 0.094), (3, 1)))
