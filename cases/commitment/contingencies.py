@@ -138,12 +138,12 @@ def _refuse_what_is_not_modelled(
         for link in case.dc_lines
         if link.from_bus in each.cut_off or link.to_bus in each.cut_off
     ]
-    if others and case.security.ac_outages:
+    beyond = [each.name for each in others if each.cut_off or (each.units and case.islands > 1)]
+    if beyond and case.security.ac_outages:
         problems.append(
-            f"{label}: security.ac_outages does not model the loss of several elements, of a "
-            "branch that splits the network, or of a unit where there are several islands: "
-            f"{listing(dict.fromkeys(each.name for each in others))}. Set it to false, or for "
-            f"each of those, {skip}."
+            f"{label}: security.ac_outages does not model a contingency that cuts buses off, or "
+            "the loss of a unit where there are several islands: "
+            f"{listing(dict.fromkeys(beyond))}. Set it to false, or for each of those, {skip}."
         )
     if problems:
         raise InputError(*capped(problems, label))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
+from cases.commitment.records import Contingency
 from cases.network import Bools, Floats
 from engine.interfaces import Layout
 from powerflow.admittance import Complexes
@@ -20,13 +21,13 @@ _LEAST_TOTAL_WEIGHT = 1e-6
 
 @dataclass(frozen=True)
 class Conditions:
-    """What a power flow is given, with `fraction` of a `branch` or of a `unit` taken out.
+    """What a power flow is given, with `fraction` of some `branches` and `units` taken out.
 
     `fixed_mva` leaves out the reactive power of the regulated buses' sources.
     """
 
-    branch: int | None
-    unit: int | None
+    branches: tuple[int, ...]
+    units: tuple[int, ...]
     fraction: float
     flow: PowerFlow
     fixed_mva: Complexes
@@ -40,7 +41,7 @@ class Conditions:
 
 
 class Aftermath:
-    """The outages of one state. Branch k is outage k, and the units follow the branches.
+    """The outages of one state. Branch k is outage k. The units follow, then the contingencies.
 
     Sources hold the state's voltage at their bus, up to their summed reactive limits.
     """
@@ -65,18 +66,24 @@ class Aftermath:
         added_mvar = (injected_mva.imag + self._load_mvar) * regulated
         sharing = participation(case, layout, state)
         fixed_mva, share = injected_mva - 1j * added_mvar, sharing.at_buses(case)
-        self.intact = Conditions(None, None, 0.0, flow, fixed_mva, range_mvar, sharing, share)
+        self.intact = Conditions((), (), 0.0, flow, fixed_mva, range_mvar, sharing, share)
         self.before = FlowSolution(
             True, state.vm_pu, state.va_deg, 0.0, 0 * added_mvar, added_mvar, regulated, 0
         )
 
     def conditions(self, outage: int, fraction: float = 1.0) -> Conditions:
-        intact, branches = self.intact, len(self.case.network.branches)
-        if outage >= branches:
-            return self._without_unit(outage - branches, fraction)
-        return replace(
-            intact, branch=outage, fraction=fraction, flow=intact.flow.without(outage, fraction)
-        )
+        branches, units = len(self.case.network.branches), len(self.case.units)
+        if outage < branches:
+            lost = Contingency("", (outage,))
+        elif outage < branches + units:
+            lost = Contingency("", (), (outage - branches,))
+        else:
+            lost = self.case.security.contingencies[outage - branches - units]
+        given = self._without_units(lost.units, fraction) if lost.units else self.intact
+        flow = given.flow
+        for branch in lost.branches:
+            flow = flow.without(branch, fraction)
+        return replace(given, branches=lost.branches, fraction=fraction, flow=flow)
 
     def solve(self, given: Conditions) -> FlowSolution:
         return given.flow.solve(
@@ -111,10 +118,9 @@ class Aftermath:
         ]
         q_min_mvar, q_max_mvar = self._ranges.unit_mvar
         per_on = per_mvar[unit_bus] * np.where(at_upper[unit_bus], q_max_mvar, q_min_mvar)
-        if given.unit is not None:
-            per_on[given.unit] *= 1 - given.fraction
-            lost = -given.fraction * per_mw[unit_bus[given.unit]]
-            terms.append((layout["p"][period, given.unit], lost))
+        for unit in given.units:
+            per_on[unit] *= 1 - given.fraction
+            terms.append((layout["p"][period, unit], -given.fraction * per_mw[unit_bus[unit]]))
         terms.append((layout["on"][period], per_on))
         if "shed" in layout:
             terms.append((layout["shed"][period], per_mvar * self._ranges.mvar_per_mw(period)))
@@ -126,26 +132,25 @@ class Aftermath:
             )
         return terms
 
-    def _without_unit(self, unit: int, fraction: float) -> Conditions:
-        intact, bus = self.intact, self.case.units.bus[unit]
-        # Summed afresh, because a subtraction could leave the bus a range of rounding error.
+    def _without_units(self, units: tuple[int, ...], fraction: float) -> Conditions:
+        intact, lost, regulated = self.intact, list(units), self.before.regulated
+        # Summed afresh, because a subtraction could leave a bus a range of rounding error.
         left_mvar = self.unit_range_mvar.copy()
-        left_mvar[:, unit] *= 1 - fraction
+        left_mvar[:, lost] *= 1 - fraction
         range_mvar = self._ranges.with_units(left_mvar)
-        fixed_mva = intact.fixed_mva.copy()
-        fixed_mva[bus] -= fraction * self.output_mw[unit]
-        if not self.before.regulated[bus]:
-            fixed_mva[bus] -= 1j * fraction * self.unit_range_mvar[0, unit]
-        elif range_mvar[1, bus] <= range_mvar[0, bus]:
-            fixed_mva[bus] += 1j * range_mvar[0, bus]
-        sharing = self._replacing(unit)
+        fixed_mva, bus = intact.fixed_mva.copy(), self.case.units.bus[lost]
+        fixed_mvar = self.unit_range_mvar[0, lost] * ~regulated[bus]
+        np.subtract.at(fixed_mva, bus, fraction * (self.output_mw[lost] + 1j * fixed_mvar))
+        released = regulated & (range_mvar[1] <= range_mvar[0])
+        fixed_mva[released] += 1j * range_mvar[0, released]
+        sharing = self._replacing(units)
         share = sharing.at_buses(self.case)
-        return Conditions(None, unit, fraction, intact.flow, fixed_mva, range_mvar, sharing, share)
+        return Conditions((), units, fraction, intact.flow, fixed_mva, range_mvar, sharing, share)
 
-    def _replacing(self, unit: int) -> Sharing:
+    def _replacing(self, units: tuple[int, ...]) -> Sharing:
         """The others' reserves, or else their participation factors, or else the reference bus."""
         for sharing in (self._reserves, self.intact.sharing):
-            if sharing and (others := sharing.without(unit)).weights.sum() > _LEAST_TOTAL_WEIGHT:
+            if sharing and (others := sharing.without(units)).weights.sum() > _LEAST_TOTAL_WEIGHT:
                 return others
         nobody = np.zeros(len(self.case.units))
         return Sharing("on", nobody, nobody)

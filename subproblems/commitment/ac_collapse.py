@@ -101,16 +101,16 @@ def _lost_mva(
 ) -> Complexes:
     """The injections that stand for taking out more, per whole outage."""
     lost_mva = np.zeros(len(last.vm_pu), dtype=complex)
-    if given.unit is None:
-        whole = aftermath.intact.flow.admittance
+    if given.branches:
+        whole, lost = aftermath.intact.flow.admittance, list(given.branches)
         at_ends = whole.flows_mva(last.vm_pu, last.va_deg)
         for buses, flows_mva in zip(np.split(whole.near, 2), at_ends, strict=True):
-            lost_mva[buses[given.branch]] += flows_mva[given.branch]
-        return lost_mva
-    bus = aftermath.case.units.bus[given.unit]
-    lost_mva[bus] = -aftermath.output_mw[given.unit]
-    if not last.regulated[bus]:
-        lost_mva[bus] -= 1j * aftermath.unit_range_mvar[int(at_upper[bus]), given.unit]
+            np.add.at(lost_mva, buses[lost], flows_mva[lost])
+    for unit in given.units:
+        bus = aftermath.case.units.bus[unit]
+        lost_mva[bus] -= aftermath.output_mw[unit]
+        if not last.regulated[bus]:
+            lost_mva[bus] -= 1j * aftermath.unit_range_mvar[int(at_upper[bus]), unit]
     return lost_mva
 
 
@@ -121,9 +121,9 @@ def _exhausted_source(
     sides = np.array([[-1.0], [1.0]])
     room_mvar = sides * (given.range_mvar - last.added_q_mvar)
     closing_mvar = sides * rates.added_q_mvar[:, 0]
-    if given.unit is not None:
-        bus = aftermath.case.units.bus[given.unit]
-        closing_mvar[:, bus] += sides[:, 0] * aftermath.unit_range_mvar[:, given.unit]
+    for unit in given.units:
+        bus = aftermath.case.units.bus[unit]
+        closing_mvar[:, bus] += sides[:, 0] * aftermath.unit_range_mvar[:, unit]
     exhausted = last.regulated & (closing_mvar > 0) & (room_mvar <= _RESOLUTION * closing_mvar)
     if not exhausted.any():
         return None

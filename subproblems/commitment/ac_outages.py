@@ -48,7 +48,7 @@ class Breach:
 
 
 class AcOutages:
-    """Branch k is outage k, and unit g is outage `len(branches) + g`.
+    """Branch k is outage k, and unit g is outage `len(branches) + g`. Contingencies follow.
 
     Limits count the branches' from ends, their to ends, the buses' lowest voltages and their
     highest. The last, `no_solution`, stands for a power flow that does not converge.
@@ -67,16 +67,20 @@ class AcOutages:
         self._checked_branches = ~topology.bridges(network) & security.line_outages
         self._checked_branches[case.unchecked_branches()] = False
         self._checked_units = case.covered_units()
+        self._singles = self._branches + len(case.units)
 
     def name(self, outage: int) -> str:
         if outage < self._branches:
             return f"line {self._case.network.branch_name(outage)}"
-        return f"unit {self._case.units.name[outage - self._branches]}"
+        if outage < self._singles:
+            return f"unit {self._case.units.name[outage - self._branches]}"
+        return self._case.security.contingencies[outage - self._singles].name
 
     def listed(self, state: AcState) -> Ints:
         """A unit that runs at 0 MW is listed too, as its reactive range would be lost."""
         units = self._checked_units & running(self._layout, state.values, state.period)
-        return np.flatnonzero(np.concatenate([self._checked_branches, units]))
+        others = np.ones(len(self._case.security.contingencies), dtype=bool)
+        return np.flatnonzero(np.concatenate([self._checked_branches, units, others]))
 
     def screen(self, state: AcState) -> Ints:
         """The listed outages that may come near a limit. It is an estimate, and can miss one."""
@@ -84,9 +88,10 @@ class AcOutages:
         aftermath = Aftermath(self._case, self._layout, self._flow, state)
         try:
             with np.errstate(all="ignore"):
-                return listed[
-                    near_limits(aftermath, listed, self._band_pu, self._rating_mva(state))
-                ]
+                near, single = listed >= self._singles, listed < self._singles
+                rating_mva = self._rating_mva(state)
+                near[single] = near_limits(aftermath, listed[single], self._band_pu, rating_mva)
+                return listed[near]
         except np.linalg.LinAlgError:
             return listed
 

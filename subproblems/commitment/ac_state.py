@@ -85,8 +85,8 @@ class Sharing:
         amounts = np.maximum(state.values[layout[variable][state.period]], 0.0)
         return cls(variable, factor, factor * amounts * running(layout, state.values, state.period))
 
-    def without(self, unit: int) -> Sharing:
-        others = np.arange(len(self.factor)) != unit
+    def without(self, units: tuple[int, ...]) -> Sharing:
+        others = ~np.isin(np.arange(len(self.factor)), units)
         return Sharing(self.variable, self.factor * others, self.weights * others)
 
     def at_buses(self, case: CommitmentCase) -> Floats:

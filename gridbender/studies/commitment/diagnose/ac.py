@@ -179,6 +179,7 @@ def _fatal_outages(case: CommitmentCase, outages: Iterable[FatalOutage]) -> list
     sentences, security = [], case.security
     names = [f"line {case.network.branch_name(branch)}" for branch in security.skipped_branches]
     names += [f"unit {case.units.name[unit]}" for unit in security.skipped_units]
+    names += security.skipped_contingencies
     for each in outages:
         also = f" as well as that of {listing(each.rivals)}" if each.rivals else ""
         sentences.append(

@@ -140,6 +140,7 @@ class AcTrials:
 
     def _unnamed_outages(self) -> Ints:
         count = len(self._case.network.branches) + len(self._case.units)
+        count += len(self._case.security.contingencies)
         return np.setdiff1d(np.arange(count), list(self.causes.outages))
 
     def _name(self, outage: int) -> str:

@@ -33,7 +33,7 @@ def verify_ac_outages(plan: Schedule, ledger: Ledger, tolerance_mva: Floats) -> 
     dispatches, states = _Dispatches(plan), _OutageStates(plan, ledger, tolerance_mva)
     branches = np.arange(len(network.branches))
     if security.line_outages:
-        as_planned = {period: dispatches.of(period) for period in range(case.periods)}
+        as_planned = {period: dispatches.of(period, []) for period in range(case.periods)}
         for lost in np.setdiff1d(branches[~bridges(network)], case.unchecked_branches()):
             left = np.delete(branches, int(lost))
             flow = PowerFlow(network.without([int(lost)]))
@@ -41,8 +41,17 @@ def verify_ac_outages(plan: Schedule, ledger: Ledger, tolerance_mva: Floats) -> 
     flow, running = PowerFlow(network), plan.on > 0.5
     for unit in np.flatnonzero(case.covered_units() & running.any(axis=0)).tolist():
         periods = np.flatnonzero(running[:, unit]).tolist()
-        without = {period: dispatches.of(period, unit) for period in periods}
+        without = {period: dispatches.of(period, [unit]) for period in periods}
         states.verify(f"unit {case.units.name[unit]}", flow, branches, without)
+    for each in security.contingencies:
+        without = {
+            period: dispatches.of(period, list(each.units)) for period in range(case.periods)
+        }
+        flow, left = (
+            PowerFlow(network.without(each.branches)),
+            np.setdiff1d(branches, each.branches),
+        )
+        states.verify(each.name, flow, left, without)
 
 
 class _Dispatches:
@@ -53,10 +62,10 @@ class _Dispatches:
         supplied_mvar = plan.at_buses(self._source_bus, plan.reactive_mvar())
         self._load_mvar = supplied_mvar - plan.injection_mvar()
 
-    def of(self, period: int, lost_unit: int | None = None) -> _Dispatch:
+    def of(self, period: int, lost_units: list[int]) -> _Dispatch:
         plan, network = self._plan, self._plan.case.network
         p_mw, sources_mvar = self._p_mw[period].copy(), self._sources_mvar[period].copy()
-        if lost_unit is not None:
+        for lost_unit in lost_units:
             p_mw[plan.case.units.bus[lost_unit]] -= plan.p_mw[period, lost_unit]
             sources_mvar[lost_unit] = 0.0
         listed_mvar, low_mvar, high_mvar = network.sum_by_bus(self._source_bus, sources_mvar).T
@@ -66,15 +75,15 @@ class _Dispatches:
             start_mvar - self._load_mvar[period],
             low_mvar - start_mvar,
             high_mvar - start_mvar,
-            self._slack_share(period, lost_unit),
+            self._slack_share(period, lost_units),
         )
 
-    def _slack_share(self, period: int, lost_unit: int | None) -> Floats:
+    def _slack_share(self, period: int, lost_units: list[int]) -> Floats:
         plan, network = self._plan, self._plan.case.network
         weights = np.maximum(plan.participation[period], 0.0)
-        if lost_unit is not None:
+        if lost_units:
             reserve_mw = np.maximum(plan.contingency_reserve_mw[period], 0.0)
-            reserve_mw[lost_unit] = weights[lost_unit] = 0.0
+            reserve_mw[lost_units] = weights[lost_units] = 0.0
             if reserve_mw.sum() > _NO_RESERVE_MW:
                 weights = reserve_mw
         share = network.sum_by_bus(plan.case.units.bus, weights)

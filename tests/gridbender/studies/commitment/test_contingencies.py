@@ -87,6 +87,28 @@ def test_a_contingency_that_cannot_be_met_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("elements", "binds"), [((1, 2), True), pytest.param((1, "b"), False, marks=pytest.mark.slow)]
+)
+def test_the_ac_state_after_a_contingency(tmp_path, elements, binds):
+    security, gap = OUTAGES | {"ac": True}, {"gap": 0.01}
+    folder = study(tmp_path, lost(*elements), security=security, solver=gap)
+    # With reactive load and little to supply it nearby, a circuit's MVA is well above its MW.
+    network, units = folder / "network.m", pd.read_csv(folder / "units.csv")
+    network.write_text(network.read_text().replace("2 1 130 0", "2 1 130 40"))
+    units.assign(q_max_mvar=[500, 500, 5]).to_csv(folder / "units.csv", index=False)
+    plans = [
+        gridbender.solve(folder, tmp_path / str(k), overrides={"security.ac_outages": k}, workers=0)
+        for k in (False, True)
+    ]
+    checked = [
+        verified_with(plan, **security, ac_outages=True)["AC outage rating"] for plan in plans
+    ]
+    assert [entry.broken > 0 for entry in checked] == [binds, False]
+    assert "after the loss of c" in checked[0].where
+    assert (checked[1].excess > -1) == binds
+
+
+@pytest.mark.parametrize(
     ("rows", "cost", "flow_mw"),
     [
         ([{"branch": "1-2", "max_mw": 90}], 900 + 60 * 30, 90),
@@ -125,7 +147,7 @@ def test_the_replay_counts_the_errors_that_break_a_line_after_an_outage(tmp_path
         ({"contingencies": lost("01-Feb")}, {}, "looks like a date"),
         ({"contingencies": [{"name": "c", "unit": "deer"}]}, {}, "Did you mean 'dear'"),
         ({"contingencies": [{"name": "c", "unit": ""}]}, {}, "nothing is lost"),
-        ({"contingencies": lost(1, 2)}, {"ac": True, "ac_outages": True}, "does not model"),
+        ({"contingencies": lost(1, 4)}, {"ac": True, "ac_outages": True}, "does not model"),
         ({"interfaces": [{"name": "i", "branch": 1}]}, {}, "'i' has no limit"),
         ({"interfaces": [{"name": "i", "branch": k, "max_mw": k} for k in (1, 2)]}, {}, "differs"),
     ],

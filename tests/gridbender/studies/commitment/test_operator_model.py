@@ -8,7 +8,7 @@ from tests.gridbender.studies.commitment.operator_studies import PARTS, operator
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 40))]
+    "seed", [s if s in (2, 7, 10) else pytest.param(s, marks=pytest.mark.slow) for s in range(40)]
 )
 def test_the_optimum_is_that_of_the_model_written_out(tmp_path, seed):
     # Every other study leaves one part out, so that no part hides another's fault.
