@@ -9,7 +9,7 @@ import numpy as np
 from cases.network import Floats, Ints
 from cases.tables.fitting import Span, fit_rows, locate
 from cases.tables.table import Table
-from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumn, TimeColumns
+from cases.tables.time_columns import PERIOD_COLUMNS, TimeColumn, TimeColumns, TimeName
 from cases.tables.timeline import Timeline, read_timelines
 from cases.tables.times import shown
 from cases.tables.zones import DAY_S, EPOCH, HOUR_S
@@ -82,9 +82,11 @@ def read_periods(table: Table, like: Periods | None = None, sparse: bool = False
     if lines == []:
         return None
     counter = columns.first("numbers")
+    if lines is None and counter is None:
+        counter = TimeColumn("period", TimeName(), "numbers")
     numbers = None
-    if lines is None or (counter and counter.name.length_s is None):
-        numbers = table.whole_numbers(counter.header if counter else "period", None, 0, 10**9)
+    if counter and (lines is None or counter.name.length_s is None):
+        numbers = table.whole_numbers(counter.header, None, 0, 10**9)
         if np.isnan(numbers).any():
             return None
     table.settle(PERIOD_COLUMNS)

@@ -329,3 +329,7 @@ def test_times_that_cannot_be_read_are_refused_beside_numbers_too(table_of):
     assert read_periods(table) is None
     assert "is not a time" in problems_of(table)
     assert read(table_of(rows("period,timestamp", "1,2025-01-15", "2,2025-01-15")))[1] == [0, 1]
+
+
+def test_a_padded_header_still_names_the_periods(table_of):
+    assert read(table_of(rows("period" + "_" * 70, 2, 1)))[1] == [1, 0]
