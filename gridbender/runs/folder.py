@@ -87,7 +87,9 @@ class RunFolder:
 
     @property
     def holds_simulation(self) -> bool:
-        return self.holds_run and "simulation" in self.read_json(_RUN)
+        with suppress(InputError):
+            return "simulation" in self.read_json(_RUN)
+        return False
 
     @property
     def holds_plan(self) -> bool:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError
 from cases.study.file import StudyFile
-from cases.tables import write_table
+from cases.tables import read_written_table, write_table
 from gridbender.core.study import Tables
 from gridbender.runs.folder import RunFolder, write_json
 from gridbender.runs.simulate.calendar import Calendar
@@ -76,13 +78,21 @@ class SimulationFolder(RunFolder):
                 stream.require_end()
         return tables
 
-    def join_tables(self, steps: int, names: Iterable[str], target: Path) -> None:
-        for file in (f"{Path(name).name}.csv" for name in names):
+    def join_tables(self, tables_by_step: Sequence[Sequence[str]], target: Path) -> None:
+        """Steps under other rules may lack a table, or a column, which is then left blank."""
+        for name in {name for names in tables_by_step for name in names}:
+            file = f"{Path(name).name}.csv"
+            parts = [
+                self._step(k) / file for k, names in enumerate(tables_by_step) if name in names
+            ]
+            headers = list(map(_columns, parts))
+            columns = list(dict.fromkeys(chain(*headers)))
             with (target / file).open("wb") as whole:
-                for number in range(steps):
-                    with (self._step(number) / file).open("rb") as part:
-                        header = part.readline()
-                        whole.write(header * (number == 0))
+                for path, header in zip(parts, headers, strict=True):
+                    if header != columns:
+                        write_table(read_written_table(path).reindex(columns=columns), path)
+                    with path.open("rb") as part:
+                        whole.write(part.readline() * (path == parts[0]))
                         shutil.copyfileobj(part, whole)
 
     def drop_steps(self) -> None:
@@ -95,3 +105,8 @@ class SimulationFolder(RunFolder):
         if self._settings is not None:
             content = content | {"simulation": {"format": FORMAT, **asdict(self._settings)}}
         super()._write_run(content)
+
+
+def _columns(path: Path) -> list[str]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return next(csv.reader(file))

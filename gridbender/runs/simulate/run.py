@@ -125,8 +125,7 @@ def _run(
     summary = summarise(timeline, spans, tables, failure)
     summary |= {"workers": workers, "seconds": {"total": stop.elapsed_s}}
     with folder.new_results() as draft:
-        if spans.facts:
-            folder.join_tables(len(spans.facts), spans.facts[0]["tables"], draft)
+        folder.join_tables([each["tables"] for each in spans.facts], draft)
         for name, table in tables.items():
             write_table(table, draft / f"{name}.csv")
         shown = Result(summary, tables, pd.DataFrame(), pd.DataFrame())

@@ -42,6 +42,7 @@ def summarise(
     """The summary, but for its timings. A simulation is never `optimal`: it has no bound."""
     audit, calendar = spans.audit, timeline.calendar
     costs, days = audit.costs(), tables[DAYS]
+    of_steps = dict.fromkeys(name for each in spans.facts for name in each["tables"])
     explanation = []
     if failure is not None:
         at = calendar.name_of(audit.steps * calendar.step)
@@ -70,7 +71,7 @@ def summarise(
             for entry in audit.entries
         ],
         "details": {name: float(days[name].sum()) for name in _TOTALS if name in days},
-        "tables": [] if failure else [*spans.facts[0]["tables"], *tables],
+        "tables": [] if failure else [*of_steps, *tables],
         "simulation": {
             "format": FORMAT,
             **asdict(timeline.settings),

@@ -44,6 +44,7 @@ def periods_of(tables: Tables, periods: range) -> dict[str, pd.DataFrame]:
             table[table["period"].between(periods.start + 1, periods.stop)], -periods.start
         )
         for name, table in tables.items()
+        if "period" in table
     }
 
 

@@ -134,3 +134,16 @@ def test_the_load_errs_as_it_did_before(tmp_path):
     result = simulate(tmp_path, [BASE], [60] * 25, actual_mw=60 + errors_mw, **settings)
     held_mw = result.day_ahead.loc[0, ["reserve_up_mw", "reserve_down_mw"]].tolist()
     assert held_mw == pytest.approx([errors_mw[:24].max(), -errors_mw[:24].min()])
+
+
+def test_steps_with_other_columns_are_joined(tmp_path):
+    """Only a step that keeps a margin has a floor under its curtailment."""
+    tables = windy([100, 10], [0, 0])
+    del tables["actual"]
+    uncertainty = {"model": "gaussian", "std_fraction": 0.9, "surplus": "curtailed"}
+    settings = {"uncertainty": uncertainty | {"curtailment_credit": True, "samples": 200}}
+    settings["options"] = {"step": 1, "horizon": 1}
+    result = simulate(tmp_path, [BASE | {"p_min_mw": 50}], [160, 80], tables=tables, **settings)
+    assert result.steps["commitment"].tolist() == ["eased", "secure"]
+    assert result.renewables["curtailment_floor_mw"].isna().tolist() == [True, False]
+    assert result.renewables["p_mw"].tolist() == pytest.approx([100, 10])
