@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.commitment.case import CommitmentCase
-from cases.commitment.outage_names import NamedEquipment
+from cases.commitment.outage_names import NamedEquipment, group_names
 from cases.commitment.records import Contingency
 from cases.errors import InputError, capped, excerpt, listing
 from cases.network import Ints, Network
@@ -20,7 +20,7 @@ def read_contingencies(
 ) -> list[Contingency]:
     """Rows with one name are lost together."""
     table = study.table("data.contingencies", expected=("name", "branch", "unit"))
-    names, equipment = table.texts("name"), NamedEquipment(network, unit_names)
+    names, equipment = group_names(table), NamedEquipment(network, unit_names)
     if not (table.has("branch") or table.has("unit")):
         table.problem(None, "add a column branch or unit.")
     else:

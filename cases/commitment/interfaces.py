@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cases.commitment.outage_names import NamedEquipment
+from cases.commitment.outage_names import NamedEquipment, group_names
 from cases.commitment.records import Interfaces
 from cases.errors import excerpt
 from cases.network import Floats, Ints, Network
@@ -17,7 +17,7 @@ def read_interfaces(
 ) -> Interfaces | None:
     """`overload_cost` is the study's, which an interface with none of its own takes."""
     table = study.table("data.interfaces", expected=("name", "branch", "min_mw", "max_mw"))
-    texts, equipment = table.texts("name"), NamedEquipment(network, ())
+    texts, equipment = group_names(table), NamedEquipment(network, ())
     names = tuple(dict.fromkeys(texts))
     owner = np.array([names.index(text) for text in texts], dtype=np.int64)
     weight, weights = table.numbers("weight", 1), np.zeros((len(names), len(network.branches)))

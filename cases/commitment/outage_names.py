@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -61,7 +62,19 @@ def find_outages(
 
 
 def _folded(name: str) -> str:
-    return " ".join(_DASHES.sub("-", name).casefold().split())
+    return " ".join(_DASHES.sub("-", unicodedata.normalize("NFKC", name)).casefold().split())
+
+
+def group_names(table: Table) -> tuple[str, ...]:
+    """Each row's `name`, spelt as the first row of its group spells it."""
+    first: dict[str, str] = {}
+    texts = table.texts("name")
+    names = tuple(first.setdefault(_folded(text).rstrip("."), text) for text in texts)
+    table.warn(
+        np.array([name != text for name, text in zip(names, texts, strict=True)], dtype=bool),
+        "the name differs from an earlier one only in case or punctuation, and is taken as that.",
+    )
+    return names
 
 
 class NamedEquipment:
@@ -102,7 +115,7 @@ class NamedEquipment:
         found: list[list[int]] = []
         for row, text in enumerate(table.texts("branch", "")):
             own = text in self._network.branches.name or _KIND.fullmatch(_folded(text))
-            name = text if own else f"branch {_WHOLE.sub('', text)}"
+            name = text if own else f"branch {_WHOLE.sub('', _folded(text))}"
             found.append(self.find(name)[0] if text else [])
             if text and not found[-1]:
                 table.problem(row, f"branch {self._why_no_branch(text)}")

@@ -35,6 +35,7 @@ def lost(*elements):
     [
         (lost("row 1"), 120 * 10 + 30 * 30),
         (lost(1, "1-2 (row 2)"), 60 * 10 + 90 * 30),
+        ([{"name": "Tower", "branch": "1.0"}, {"name": "tower.", "branch": 2}], 600 + 90 * 30),
         (lost("b"), 1500 + 70),
         (lost("a", "b"), 1500 + 150),
         (lost("1-3"), 1500 + 150),
