@@ -102,7 +102,11 @@ def _parsed(
             faults[row] = error
             continue
         match = _WITH_UNIT.fullmatch(text) if isinstance(cell, str) else None
-        if match and match[2] not in "$€£¥)" and table.headers.conversion(source.column, match[2]):
+        if (
+            match
+            and match[2] not in "$€£¥)-−"
+            and table.headers.conversion(source.column, match[2])
+        ):
             units.setdefault(match[2], []).append(row)
             cell = text = match[1]
         try:

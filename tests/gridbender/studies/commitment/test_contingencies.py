@@ -114,6 +114,7 @@ def test_the_ac_state_after_a_contingency(tmp_path, elements, binds):
     [
         ([{"branch": "1-2", "max_mw": 90}], 900 + 60 * 30, 90),
         ([{"branch": 3, "weight": 2, "min_mw": -40}], 600 + 90 * 30, -40),
+        ([{"branch": 3, "weight": "2-", "max_mw": 40}], 600 + 90 * 30, 40),
         ([{"branch": "1-3", "min_mw": -90, "overload_cost": 5}], 1500 + 60 * 5, -150),
         ([{"branch": 1, "max_mw": 50}, {"branch": "1-2 (row 3)"}], 750 + 75 * 30, 50),
     ],
