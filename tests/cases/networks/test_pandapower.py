@@ -73,7 +73,9 @@ def warnings_of(net):
 def test_flows_equal_runpps(source):
     net = net_of(source, net_of_every_element)
     network = network_from_pandapower(net)
-    flow = power_flow(network)
+    flow = power_flow(
+        network, static=(net.sgen.in_service & net.sgen.get("controllable", False)).sum()
+    )
     pp.runpp(net, calculate_voltage_angles=True, numba=False)
     own = np.isin(network.buses.number, net.bus.index)
     expected = net.res_bus.loc[network.buses.number[own]]
