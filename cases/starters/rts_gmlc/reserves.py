@@ -47,6 +47,11 @@ def read_products(
         f"Assumed: a reserve may fall short at {ASSUMED_SHORTFALL_COST:,} per MWh, and its "
         "day-ahead requirement also holds on the day."
     ]
+    if unlimited := [name for name, kinds in zip(names, listed, strict=True) if not kinds]:
+        notes.append(
+            f"Assumed: any plant may hold {listing(unlimited)}, as reserves.csv gives no Eligible "
+            "Device SubCategories."
+        )
     if absent:
         notes.append(f"reserves.csv names {listing(absent)}, of which gen.csv has none.")
     return pd.DataFrame(products), {k: mw for k, mw in needs_mw.items() if mw is not None}, notes

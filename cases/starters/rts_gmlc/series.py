@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,7 +69,8 @@ class Series:
                 f"{path.name}: it has no data for {missing[0]:%Y-%m-%d}, which the day-ahead load "
                 "has. Give every series the same days."
             )
-        if 0 < hourly.max() <= 1 < factor and file.holds_shares():
+        beside = (each.name for each, (other, _) in self._pointers.items() if other == path)
+        if 0 < hourly.max() <= 1 < factor and file.holds_shares(beside):
             self._scaled.add(path.name)
             hourly = hourly * factor
         return hourly[self.times].to_numpy()
@@ -131,10 +133,9 @@ class _File:
         table.finish(ignore_unknown=True)
         return pd.Series(values.reshape(len(self._times), -1).mean(axis=1), self._times)
 
-    def holds_shares(self) -> bool:
+    def holds_shares(self, names: Iterable[str]) -> bool:
         table = self._table
-        times = set(map(table.header_of, (*_DATE, "Period")))
-        return all(table.numbers(name).max() <= 1 for name in table.columns if name not in times)
+        return all(table.numbers(name).max() <= 1 for name in names if table.has(name))
 
 
 def _require_whole_days(table: Table, days: pd.Series, period: np.ndarray) -> None:

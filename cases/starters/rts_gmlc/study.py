@@ -39,6 +39,8 @@ gap = 0.01
 def rts_gmlc_draft(folder: Path) -> Draft:
     """`folder` is `SourceData`."""
     generators = source_table(folder, "gen.csv", "GEN UID", "Bus ID")
+    if not len(generators):
+        raise InputError(f"{generators.label}: there are no rows of data. Add the generators.")
     network, notes = read_grid(folder, generators)
     series = Series(folder)
     load_mw, actual_load_mw = (_area_loads(network, series, run) for run in (DAY_AHEAD, REAL_TIME))

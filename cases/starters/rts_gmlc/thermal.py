@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cases.equipment.unit_costs import segments_through
+from cases.errors import InputError
 from cases.network import Bools, Floats
 from cases.tables import Table
 
@@ -29,6 +30,11 @@ def units_table(generators: Table, chosen: Bools) -> pd.DataFrame:
     def texts(column: str) -> np.ndarray:
         return np.array(generators.texts(column), dtype=object)[chosen]
 
+    if not chosen.any():
+        raise InputError(
+            f"{generators.label}: every generator is a store or follows a series. Add a unit to "
+            "commit."
+        )
     p_min_mw, p_max_mw = numbers("PMin MW"), numbers("PMax MW")
     up_h, down_h = (np.fmax(np.ceil(numbers(f"Min {way} Time Hr")), 1) for way in ("Up", "Down"))
     ramp_mw, fuel_price = 60 * numbers("Ramp Rate MW/Min"), numbers("Fuel Price $/MMBTU")

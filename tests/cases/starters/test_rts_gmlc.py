@@ -69,7 +69,7 @@ def layout(folder, **changes):
     }
     by_period = {
         "load": series(**{"1": np.arange(24) + 150}),
-        "wind": series(W=[0.5] * 24),
+        "wind": series(W=[0.5] * 24, remark=[7] * 24),
         "real_wind": series(W=np.arange(288) % 12),
         "sun": series(P=[40] + [0] * 23),
         "reg": {"Year": [2020], "Month": 2, "Day": 29} | {str(k): k / 4 for k in range(1, 25)},
@@ -107,6 +107,8 @@ def test_a_small_system(tmp_path):
     [
         ({"gen": lambda t: t.assign(**{"Bus ID": 7})}, "gen.csv, row 2: Bus ID 7 is not in"),
         ({"gen": lambda t: t.drop(columns="HR_avg_0")}, "add the column 'HR_avg_0'"),
+        ({"gen": lambda t: t[:0]}, "no rows of data"),
+        ({"gen": lambda t: t[1:], "reserves": lambda t: t[:0]}, "Add a unit"),
         ({"real_wind": lambda t: t.drop(5)}, "2020-02-29 has 287 of its 288 rows"),
         ({"wind": lambda t: t.assign(Day=28)}, "no data for 2020-02-29"),
         ({"wind": lambda t: t.assign(Day=30)}, "not a date"),
