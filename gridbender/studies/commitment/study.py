@@ -29,7 +29,7 @@ from gridbender.studies.commitment.verify import as_planned, verify_commitment
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
 # The same where the only work is to screen line outages, with no errors.
-_SCREENING_PER_WORKER = 100_000
+_SCREENING_PER_WORKER = 150_000
 _SIMULATE = (
     "Go through them day by day with `gridbender simulate`, or study fewer periods at a time."
 )
