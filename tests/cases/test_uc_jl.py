@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import gridbender
 from cases.commitment.reader import read_commitment
 from cases.errors import InputError
 from cases.study.file import open_study
@@ -225,3 +226,20 @@ def test_damaged_files_are_explained(tmp_path, damage, message):
 def test_keys_that_cannot_apply_are_refused(tmp_path, key):
     with pytest.raises(InputError, match=f"remove {key.partition('=')[0]}"):
         read(tmp_path, triangle(), key)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_limit_of_zero_has_no_loading(tmp_path):
+    instance = changed(AC, {"Normal flow limit (MW)": 0.0, "Emergency flow limit (MW)": 0.0})
+    result = gridbender.solve(write(tmp_path, instance), tmp_path / "out", workers=0)
+    assert result.solved
+    assert result.tables["branches"].query("branch == 'ac'").loading.isna().all()
+    assert "nan%" not in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_susceptances_that_cancel_are_bad_input(tmp_path):
+    instance = triangle()
+    for name, each in instance["Transmission lines"].items():
+        each["Susceptance (S)"] = -5.0 if name == "ac" else 10.0
+    with pytest.raises(InputError, match="reactances cancel"):
+        gridbender.solve(write(tmp_path, instance), workers=0)

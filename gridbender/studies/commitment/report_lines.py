@@ -49,6 +49,8 @@ class _Loadings:
         self, flow_mw: Floats, lost: Ints, rating_mw: Floats, risks: Sequence[RiskModel]
     ) -> tuple[list[str], Floats, Floats]:
         """Labels, loadings and margins, each line in its worst period. `lost` is -1 for none."""
+        # A share of a limit of zero has no meaning.
+        rating_mw = np.where(rating_mw > 0, rating_mw, np.inf)
         loading = np.abs(flow_mw) / rating_mw
         margin = np.full(loading.shape, -np.inf)
         rated = np.flatnonzero(np.isfinite(rating_mw))

@@ -29,7 +29,7 @@ from gridbender.studies.commitment.verify import as_planned, verify_commitment
 # Bus-periods of network checks that keep one worker busy for longer than it takes to start.
 _WORK_PER_WORKER = 2500
 # The same where the only work is to screen line outages, with no errors.
-_SCREENING_PER_WORKER = 150_000
+_SCREENING_PER_WORKER = 200_000
 _SIMULATE = (
     "Go through them day by day with `gridbender simulate`, or study fewer periods at a time."
 )
@@ -107,10 +107,13 @@ class CommitmentStudy(Study):
         from master.commitment.choice import master_without_ac
         from master.commitment.model import ReserveNeeds
         from master.commitment.solver import CommitmentMaster
+        from powerflow.dc import DcModel
         from subproblems.commitment.checks import ac_checks, linear_checks
         from subproblems.commitment.period_rows import MasterRows
 
         self.require_memory()
+        # A network with no linear flows is bad input, which a worker would report as a failure.
+        DcModel(self.case.network)
         if self.case.uncertainty.credits_curtailment:
             from gridbender.studies.commitment.credit import first_curtailment_mw
 

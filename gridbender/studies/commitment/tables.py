@@ -241,10 +241,10 @@ def _branch_table(case: CommitmentCase, schedule: Schedule, dc: DcModel) -> pd.D
         q_from_mvar=at_from.imag,
         p_to_mw=at_to.real,
         q_to_mvar=at_to.imag,
-        loading=np.maximum(np.abs(at_from), np.abs(at_to)) / lines.rating_mva,
+        loading=_loading(np.maximum(np.abs(at_from), np.abs(at_to)), lines.rating_mva),
         worst_outage=np.where(outage >= 0, lines.label[outage], "" if lines.name else 0),
         outage_flow_mw=outage_flow_mw,
-        outage_loading=np.abs(outage_flow_mw) / lines.emergency_rating_mva,
+        outage_loading=_loading(np.abs(outage_flow_mw), lines.emergency_rating_mva),
         overload_mw=schedule.overload_mw,
     )
 
@@ -286,3 +286,8 @@ def _warnings(case: CommitmentCase, schedule: Schedule, details: dict[str, Any])
             more = f" and {len(names) - 5:,} more, listed in summary.json" if len(names) > 5 else ""
             warnings.append(f"{opening}: {', '.join(names[:5])}{more}.")
     return (*warnings, *listed_warnings(schedule, details))
+
+
+def _loading(flow_mva: Floats, rating_mva: Floats) -> Floats:
+    """Blank for a limit of zero."""
+    return flow_mva / np.where(rating_mva > 0, rating_mva, np.nan)

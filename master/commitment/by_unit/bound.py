@@ -22,6 +22,7 @@ _STEPS_PER_ROUND = 20
 _ROUND_DOUBT, _ROUND_SHARE = 1e-2, 0.1
 # Steps with no new cut and no gain, after which the ascent has stalled.
 _PATIENCE_STEPS = 30
+_FROZEN_STEPS, _LOST_DOUBT = 80, 0.1
 _MOST_STEPS = 800
 # New cuts are left alone once they raise the top of the bound by this share of its tolerance.
 _SETTLED = 0.1
@@ -40,7 +41,7 @@ class PricedBound:
         self.rising, self.failed = True, False
         self.latest_gain = math.inf
         self._climbed_to = self._topped_at = -math.inf
-        self._settled = False
+        self._settled, self._rose_at = False, 0
         self.covers: dict[bytes, Cut] = {}
         self.prices: Findings = {name: memory[name] for name in [HULL_PRICE] if name in memory}
         self._tolerance = float(np.clip(_DOUBT_SHARE * gap, _LEAST_DOUBT, _MOST_DOUBT))
@@ -74,8 +75,10 @@ class PricedBound:
             ascent.step()
             bound = ascent.best.bound
             if bound - self._gained_to > 0.1 * self._tolerance * abs(bound):
-                self._gained_at, self._gained_to = ascent.steps, bound
-            stalled = self._stalled
+                self._gained_at, self._gained_to, self._rose_at = ascent.steps, bound, ascent.steps
+            # Where the lines allow no plan, new cuts keep coming while the bound stands still.
+            frozen = not self.covers and ascent.steps - self._rose_at > _FROZEN_STEPS
+            stalled = self._stalled or (frozen and self._doubt() > _LOST_DOUBT)
             self.failed = bound > self._ceiling or (stalled and self._doubt() > _ROUND_DOUBT)
             self.rising = self._doubt() > self._aim and not (stalled or self.failed)
             if not (self.rising or self.failed or self.covers):
