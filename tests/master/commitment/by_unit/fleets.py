@@ -42,6 +42,9 @@ def awkward_case(folder, seed, periods=9, security=NO_CHECKS):
         shutdown_capacity_mw=stop_mw * between(1, 2),
         must_run=(random.random(len(units)) < 0.2) & (units.initial_h > 0),
         holds_system_reserve=between(0, 1) < 0.8,
+        # As in an instance. Pricing hands over where a derating overrides a ramp.
+        derating_overrides_ramp=False,
+        initial_stop_mw=stop_mw[-1],
     )
     reserve_mw = np.where(random.random(periods) < 0.8, 60.0, 0.0)
     return replace(case, units=units, system_reserve_mw=reserve_mw)

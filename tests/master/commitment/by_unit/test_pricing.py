@@ -87,5 +87,9 @@ def test_pricing_has_been_told_of_every_field_of_a_unit():
         startup_limit_mw shutdown_limit_mw shutdown_capacity_mw min_up_h min_down_h initial_h
         initial_mw must_run no_load_cost startup_cost startup_after_h shutdown_cost reserve_cost
         contingency_reserve_cost segment_end_mw segment_cost holds_system_reserve
+        must_stop initial_stop_mw fast_start cost_curves capability
     """
-    assert {field.name for field in fields(Units)} == set(priced_or_unused.split())
+    refused = """
+        outage derating_overrides_ramp no_load_by_period segment_cost_by_period extra_startup_cost
+    """
+    assert {field.name for field in fields(Units)} == set((priced_or_unused + refused).split())
