@@ -21,6 +21,7 @@ from pypower import idx_brch, idx_bus, idx_cost, idx_gen
 
 import gridbender
 from benchmarks.processes import Options, Record, product
+from cases.equipment.load_shares import held_loads, multiples
 from cases.network import Floats, Network
 from cases.networks import read_case_fields, read_network
 from powerflow.dc import DcModel
@@ -146,7 +147,9 @@ def witness_cost(day: Day, scratch: Path) -> float:
 def _witness_dispatch_mw(day: Day, load_fraction: float, file: Path) -> Floats | None:
     """A plan's DC flows must fit the ratings too, so lines are derated until they do."""
     hour = replace(day, bus=day.bus.copy(), branch=day.branch.copy())
-    hour.bus[:, [idx_bus.PD, idx_bus.QD]] *= load_fraction
+    load_mw = day.bus[:, idx_bus.PD]
+    total_mw = np.array([load_fraction * load_mw.sum()])
+    hour.bus[:, [idx_bus.PD, idx_bus.QD]] *= multiples(load_mw, total_mw, held_loads(load_mw)).T
     network = read_network(hour.write_network(file, with_costs=True))
     for _ in range(_MOST_DERATINGS):
         optimum = gridbender.solve_opf(file)
