@@ -104,7 +104,7 @@ def test_prices_are_the_slopes_of_the_cost(ramping_day, period, tmp_path):
     assert price == pytest.approx((below + above) / 2, abs=0.2)
 
 
-def test_a_little_more_load_moves_no_price_on_rts24_beyond_its_cost_curves():
+def test_a_little_more_load_moves_no_low_load_price_on_rts24_beyond_its_cost_curves():
     study = files("cases") / "bundled" / "rts24"
     load, units = pd.read_csv(study / "load.csv"), pd.read_csv(study / "units.csv")
     low_load = load.total_mw < 2000
@@ -120,5 +120,23 @@ def test_a_little_more_load_moves_no_price_on_rts24_beyond_its_cost_curves():
     reserves = units.reserve_cost.max() + units.contingency_reserve_cost.max()
     most_loss_factor = 1.15
     dearest = most_loss_factor * (slopes.max() + reserves)
-    assert np.abs(after - before).max() <= dearest - slopes.min()
+    assert np.abs(after - before)[low_load].max() <= dearest - slopes.min()
     assert max(before[low_load].max(), after[low_load].max()) <= dearest
+
+
+@pytest.mark.slow
+def test_the_highest_price_on_rts24_is_the_slope_of_its_commitments_cost():
+    """A peak hour can use all the running capacity, and then its price passes every cost curve."""
+    load = pd.read_csv(files("cases") / "bundled" / "rts24" / "load.csv")
+    first = gridbender.solve("rts24", workers=0)
+    period = first.buses.period[first.buses.price.idxmax()]
+
+    def held(step_mw):
+        stepped = load.assign(total_mw=load.total_mw + step_mw * (load.index == period - 1))
+        tables = {"load": stepped, "unit_limits": first.units[["period", "name", "on"]]}
+        return gridbender.solve("rts24", tables=tables, overrides={"solver.gap": 1e-5}, workers=0)
+
+    less, same, more = (held(step_mw).objective for step_mw in (-1, 0, 0.5))
+    buses = first.buses[first.buses.period == period]
+    price = np.average(buses.price, weights=buses.load_mw)
+    assert 0.9 * (same - less) <= price <= 1.1 * (more - same) / 0.5
