@@ -26,6 +26,8 @@ _BARGAIN = 0.02
 _START_MARKUP = 3.0
 # A MW of running capacity is stopped at this multiple of the period's highest price.
 _STOP_PRICE = 1.0
+# On a network this large, fractions that take so many iterations give way to running every unit.
+_LARGE_BUSES, _CRAWL_ITERATIONS = 1000, 200
 
 
 def other_units(opf: SecureOpf, visit: Visit, failed: Optimum, tried: Bools) -> Findings:
@@ -40,9 +42,15 @@ def other_units(opf: SecureOpf, visit: Visit, failed: Optimum, tried: Bools) -> 
     start_cost = _START_MARKUP * (np.abs(program.cost[on]) + units.startup_cost[:, -1])
     start_cost += 1e-2 * model.usual_price * _size_mva(model)
     waiting, free = ~running & (program.upper[on] > 0), np.zeros(len(on), dtype=bool)
-    discount = 1.0
-    for count in _SHORTLISTS:
-        if not failed.solution.converged:
+    discount, may_give_up = 1.0, len(model.case.network.buses) >= _LARGE_BUSES and waiting.any()
+    crawling = bool(tried[waiting].all())
+    for count in (*_SHORTLISTS, 0):
+        if may_give_up and crawling:
+            may_give_up = False
+            whole = program.holding(on[running | waiting], np.ones(len(program.cost)))
+            if _afresh(opf, visit, whole).secure:
+                return {"wanted_on": (running | waiting).astype(float)}
+        if not (count and failed.solution.converged):
             break
         merit = np.where(waiting & ~free, _worth(model, failed) / start_cost, 0.0)
         if merit.max(initial=0.0) <= 1e-6:
@@ -57,6 +65,7 @@ def other_units(opf: SecureOpf, visit: Visit, failed: Optimum, tried: Bools) -> 
         failed = attempt.optimum
         if attempt.secure:
             return {"wanted_on": failed.point[model.on]}
+        crawling = not failed.solution.converged or failed.solution.iterations > _CRAWL_ITERATIONS
     stop_cost = _STOP_PRICE * model.highest_price * _size_mva(model)
     everything = _priced(program, on, np.where(running, -stop_cost, start_cost))
     attempt = _afresh(opf, visit, everything)
