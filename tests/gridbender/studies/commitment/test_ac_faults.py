@@ -11,6 +11,8 @@ import pytest
 import gridbender
 from benchmarks.pglib_days import Day
 from gridbender.cli import run
+from subproblems.commitment import ac_remedy
+from tests.gridbender.studies.commitment.small_studies import line, unit, write_study
 
 STUDIES = Path(__file__).parent / "tiny_ac_faults"
 # Twice the gap that the tiny studies ask for, which also covers the rounding of their known costs.
@@ -131,3 +133,24 @@ def test_a_gap_that_outages_hold_open_is_put_down_to_them():
     result = gridbender.solve(STUDIES / "one_reactive_source", overrides=overrides, workers=0)
     assert result.status == "feasible"
     assert "The bound leaves out security.ac_outages" in result.warnings[-1]
+
+
+def test_a_period_asks_for_every_unit_where_its_fractions_crawl(tmp_path, monkeypatch):
+    asked = []
+
+    def all_have_been_tried(opf, visit, failed, tried):
+        asked.append(ac_remedy.other_units(opf, visit, failed, np.ones_like(tried)))
+        return asked[-1]
+
+    monkeypatch.setattr(ac_remedy, "_LARGE_BUSES", 0)
+    monkeypatch.setattr("subproblems.commitment.ac_dispatch.other_units", all_have_been_tried)
+    units = [
+        unit("far", 1, 300, 10, q_min_mvar=-10, q_max_mvar=10),
+        unit("near", 2, 100, 50, no_load_cost=500, q_min_mvar=-200, q_max_mvar=200),
+        unit("spare", 1, 50, 90, no_load_cost=900, q_min_mvar=0, q_max_mvar=0),
+    ]
+    loads, lines = {1: (0, 0), 2: (100, 40)}, [line(1, 2, r=0.01, x=0.1)]
+    study = write_study(tmp_path, loads, lines, units, [100], security={"ac": True})
+    result = gridbender.solve(study, workers=0)
+    assert asked[0]["wanted_on"].tolist() == [1, 1, 1]
+    assert (result.status, running(result)) == ("optimal", ["far", "near"])
