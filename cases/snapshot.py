@@ -11,7 +11,8 @@ from cases.equipment.load import constant_load, read_load
 from cases.equipment.records import Equipment
 from cases.equipment.renewables import read_site_profiles, read_sites
 from cases.errors import InputError, Problems, listing
-from cases.forecast_errors.uncertainty import Uncertainty, UncertaintySettings, read_uncertainty
+from cases.forecast_errors.reader import read_uncertainty
+from cases.forecast_errors.uncertainty import Uncertainty, UncertaintySettings
 from cases.network import Floats, Ints, Network
 from cases.study.file import StudyFile
 from cases.study.settings import Settings, StudySettings

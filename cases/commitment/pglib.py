@@ -14,7 +14,7 @@ from cases.equipment.records import Renewables, Units
 from cases.equipment.unit_costs import padded, segments_through
 from cases.errors import Problems, listing
 from cases.forecast_errors.load import LoadErrors
-from cases.forecast_errors.uncertainty import read_uncertainty
+from cases.forecast_errors.reader import read_uncertainty
 from cases.network import Floats, Network
 from cases.networks import network_from_fields
 from cases.study.file import StudyFile

@@ -26,7 +26,7 @@ from cases.equipment.network_units import units_of_network
 from cases.equipment.renewables import read_renewables
 from cases.errors import InputError, Problems, listing
 from cases.forecast_errors.load import LoadErrors
-from cases.forecast_errors.uncertainty import read_uncertainty
+from cases.forecast_errors.reader import read_uncertainty
 from cases.network import Network
 from cases.networks.ties import fit_for_dc_flows
 from cases.study.file import StudyFile

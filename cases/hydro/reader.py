@@ -9,7 +9,7 @@ import numpy as np
 from cases.equipment.load import read_load
 from cases.equipment.renewables import read_renewables, read_site_profiles
 from cases.errors import InputError, Problems, listing
-from cases.forecast_errors.uncertainty import read_uncertainty
+from cases.forecast_errors.reader import read_uncertainty
 from cases.hydro.cascade import read_cascade, with_inflow
 from cases.hydro.case import HydroCase
 from cases.hydro.settings import CostSettings, HydroSettings, NetworkSettings

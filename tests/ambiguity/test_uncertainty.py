@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from cases.errors import InputError
+from cases.forecast_errors.reader import read_uncertainty
 from cases.forecast_errors.settings import MODELS
-from cases.forecast_errors.uncertainty import UncertaintySettings, read_uncertainty
+from cases.forecast_errors.uncertainty import UncertaintySettings
 from cases.study.file import open_study
 from cases.study.settings import Settings
 from gridbender.core.risk import describe_risk, family_risks, risk_model, risk_warnings

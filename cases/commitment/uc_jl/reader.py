@@ -19,7 +19,7 @@ from cases.commitment.uc_jl.storage import read_stores
 from cases.equipment.load import MOST_BUS_PERIODS
 from cases.errors import InputError
 from cases.forecast_errors.load import LoadErrors
-from cases.forecast_errors.uncertainty import read_uncertainty
+from cases.forecast_errors.reader import read_uncertainty
 from cases.json_file import read_json
 from cases.network import Floats
 from cases.study.file import StudyFile
